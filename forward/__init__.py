@@ -1,0 +1,1 @@
+"""Seismic forward models: arrays in, arrays out, compiled with numba."""
