@@ -41,6 +41,10 @@ def _first_of(bad: Mask, explain: Explain) -> str:
     return f"{_name_row.get()(int(rows[0]))}: {explain(int(rows[0]))}{others}"
 
 
+def at_row(row: int, message: str) -> InputError:
+    return InputError(f"{_name_row.get()(row)}: {message}")
+
+
 def refuse(bad: Mask, explain: Explain) -> None:
     """Raise for the first row marked in `bad`, if any."""
     if bad.any():
@@ -61,7 +65,8 @@ def announce(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=level)
 
 
-def _sized(values: NDArray[Any], name: str, size: int | None) -> NDArray[Any]:
+def sized(values: NDArray[Any], name: str, size: int | None) -> NDArray[Any]:
+    """`values` as one column, of `size` rows if that is given; one value is repeated."""
     if values.ndim == 0:
         return np.full(1 if size is None else size, values)
     if values.ndim != 1:
@@ -76,7 +81,7 @@ def floats(values: ArrayLike | None, name: str, size: int | None = None) -> Floa
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = values.astype(np.float64).filled(np.nan)
-        return _sized(np.array(values, dtype=np.float64, order="C"), name, size)
+        return sized(np.array(values, dtype=np.float64, order="C"), name, size)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -85,11 +90,16 @@ def floats(values: ArrayLike | None, name: str, size: int | None = None) -> Floa
 
 def texts(values: Any, name: str, size: int | None = None) -> Texts:
     """A new column of trimmed text. One value is repeated `size` times; None and NaN are empty."""
-    given = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
-    column = _sized(given, name, size)
+    plain = isinstance(values, np.ndarray | str)
+    column = sized(np.asarray(values, dtype=None if plain else object), name, size)
     if column.dtype.kind == "O":
-        column = np.array(["" if v is None or v != v else str(v) for v in column], dtype=str)
+        column = np.array(["" if _is_missing(v) else str(v) for v in column], dtype=str)
     return np.strings.strip(column.astype(str))
+
+
+def _is_missing(value: Any) -> bool:
+    # pandas' NA has no truth value, so it is known by its text.
+    return value is None or (not isinstance(value, str) and str(value) in ("nan", "NaT", "<NA>"))
 
 
 def require_finite(values: Floats, name: str) -> None:
@@ -108,9 +118,47 @@ def require_speed(values: Floats, name: str) -> None:
     refuse(values < 0.01, lambda i: f"{name} is {values[i]:g} km/s; is it a slowness in s/m?")
 
 
+def require_smaller(sigma: Floats, velocity: Floats) -> None:
+    refuse(
+        sigma >= velocity,
+        lambda i: (
+            f"sigma is {sigma[i]:g} km/s for a velocity of {velocity[i]:g} km/s; "
+            "is it in m/s or percent?"
+        ),
+    )
+
+
 def choice(value: Any, name: str, allowed: Sequence[str]) -> str:
     """`value` in lower case, if it is one of `allowed`."""
     word = str(value).strip().lower()
     if word not in allowed:
         raise InputError(f"{name} is {value!r}; use one of {', '.join(allowed)}")
     return word
+
+
+def choices(values: Any, name: str, allowed: Sequence[str], size: int) -> Texts:
+    """A new column in lower case, each of whose values is one of `allowed`."""
+    given = texts(values, name, size)
+    words = given if np.isin(given, allowed).all() else np.strings.lower(given)
+    refuse(
+        ~np.isin(words, allowed),
+        lambda i: f"{name} is '{given[i]}'; use one of {', '.join(allowed)}",
+    )
+    return words
+
+
+def require_named(values: Texts, name: str) -> None:
+    refuse(values == "", lambda _: f"{name} has no name")
+
+
+def repeated(values: NDArray[Any]) -> Mask:
+    """Which rows hold a value that an earlier row holds."""
+    again = np.ones(len(values), dtype=bool)
+    again[np.unique(values, return_index=True)[1]] = False
+    return again
+
+
+def translated(values: Texts, translate: Callable[[str], str]) -> Texts:
+    """`translate` applied to a column that has few distinct values."""
+    distinct, index = np.unique(values, return_inverse=True)
+    return np.array([translate(value) for value in distinct.tolist()], dtype=str)[index]

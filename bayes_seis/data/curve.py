@@ -82,15 +82,8 @@ class DispersionCurve(Tabular):
         else:
             checks.require_speed(velocity, "the velocity")
             if sigma is not None:
-                checks.refuse(
-                    sigma >= velocity,
-                    lambda i: (
-                        f"sigma is {sigma[i]:g} km/s for a velocity of {velocity[i]:g} km/s; "
-                        "is it in m/s or percent?"
-                    ),
-                )
-        repeated = np.ones(len(periods), dtype=bool)
-        repeated[np.unique(periods, return_index=True)[1]] = False
+                checks.require_smaller(sigma, velocity)
+        repeated = checks.repeated(periods)
         checks.caution(
             repeated,
             lambda i: (
