@@ -1,0 +1,1 @@
+"""Surface waves in a stack of uniform layers."""
