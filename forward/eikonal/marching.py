@@ -1,0 +1,269 @@
+"""Second-order fast marching on the factored eikonal equation.
+
+The time is T = r τ, with r the distance from the source, so that τ is smooth at the source and
+constant in a uniform medium (Treister and Haber 2016, J. Comput. Phys. 324). Multiplied by r, the
+upwind form of |∇T| = s at a node is
+
+    Σ max(a (τ - t), 0)² = s² r²,
+
+summed over the axes, where a and t come from the known neighbours on each.
+
+Nodes are accepted in order of time, but from narrow buckets instead of a heap (Yatziv, Bartesaghi
+and Sapiro 2006, J. Comput. Phys. 212). The neighbours of one bucket's nodes do not depend on each
+other, so they are updated side by side in SIMD lanes. Each node is accepted once: there is no
+iteration that could fail to converge.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forward.arrays import Floats, Floats3, ShortInts, ShortInts2
+from forward.eikonal.grid import PADDING, Grid, Triple, find_cell, interpolate
+from forward.jit import kernel
+
+# A bucket's width, as a share of the least time between two nodes. Neighbours in one bucket ignore
+# each other, which changes a time by at most half the square of this share.
+BUCKET = 0.02
+
+_LANES = 8
+_BLOCK = 128
+_NEVER = 1e30
+_END = -1
+
+# The nodes being updated. As fields of one record, the rows lie at fixed distances from each other,
+# so the vectoriser can tell that they do not overlap.
+_BLOCK_TYPE = np.dtype(
+    [
+        ("node", "f8", _BLOCK),
+        ("slowness", "f8", _BLOCK),
+        ("stencil", "f8", (3, 4, _BLOCK)),  # For each axis, τ at offsets -2, -1, 1 and 2.
+        ("tau", "f8", _BLOCK),
+        ("time", "f8", _BLOCK),
+    ],
+    align=True,
+)
+
+
+class Workspace(NamedTuple):
+    """What one solve writes; it can be used again for the next source on the same grid."""
+
+    tau: Floats  # Positive where known, minus the trial value where not, and zero in the padding.
+    heads: ShortInts  # A ring of buckets: the latest entry of each.
+    entries: ShortInts2  # A node, and the entry before it in its bucket.
+    accepted: ShortInts
+    pending: ShortInts
+    block: Any
+
+
+def make_workspace(grid: Grid) -> Workspace:
+    """Allocate for one thread. Most pages of the lists of nodes are never touched."""
+    nodes = math.prod(grid.shape)
+    longest_step = 4 * max(grid.spacing) * grid.greatest_slowness
+    buckets = longest_step / (BUCKET * min(grid.spacing) * grid.least_slowness)
+    links = grid.ndim * nodes + 8  # A node is queued once for each link to an earlier one.
+    return Workspace(
+        tau=np.zeros(grid.slowness.size),
+        heads=np.full(2 ** math.ceil(math.log2(buckets)), _END, np.int32),
+        entries=np.empty((links, 2), np.int32),
+        accepted=np.empty(nodes + 1, np.int32),
+        pending=np.empty(links, np.int32),
+        block=np.zeros(1, _BLOCK_TYPE),
+    )
+
+
+@kernel(allocates=False, forceinline=True, fastmath={"contract"})
+def _upwind(
+    stencil: tuple[float, float, float, float], x: float, h: float, r2: float, unresolved: float
+) -> tuple[float, float]:
+    """a² and t for one axis, on which the node is x from the source and h from its neighbours.
+
+    Times are compared by their squares, which needs no root, and every branch is a choice between
+    two values, so that the caller's loop vectorises.
+    """
+    behind2, behind, ahead, ahead2 = stencil
+    time_behind = behind * behind * (r2 + h * (h - 2 * x)) if behind > 0 else _NEVER
+    time_ahead = ahead * ahead * (r2 + h * (h + 2 * x)) if ahead > 0 else _NEVER
+    from_behind = time_behind <= time_ahead
+    time1 = time_behind if from_behind else time_ahead
+    tau1 = behind if from_behind else ahead
+    tau2 = behind2 if from_behind else ahead2
+    x = x if from_behind else -x
+
+    second_order = (tau2 > 0) & (tau2 * tau2 * (r2 + 4 * h * (h - x)) <= time1)
+    scale = r2 * (1 / h)
+    a = x + (1.5 * scale if second_order else scale)
+    b = scale * (2 * tau1 - 0.5 * tau2 if second_order else tau1)
+    # A wave running back towards a source less than two cells away would make a vanish.
+    a = max(a, 0.5 * scale)
+
+    # With no known neighbour T is level along this axis, unless the straight ray is so nearly
+    # square to it that the order of acceptance could not show its slope: then τ is level.
+    known = time1 < _NEVER
+    square = abs(x) <= 0.5 * h + unresolved * (1 / h)
+    t = b / a
+    return (a * a if known else x * x), (t if known else 0.0 if square else _NEVER)
+
+
+@kernel(allocates=False, forceinline=True, fastmath={"contract"})
+def _solve(w0: float, t0: float, w1: float, t1: float, w2: float, t2: float, rhs: float) -> float:
+    """The τ at which Σ w max(τ - t, 0)² = rhs."""
+    d01, d02, d12 = (t0 - t1) ** 2, (t0 - t2) ** 2, (t1 - t2) ** 2
+    # An axis counts if the sum is still short of rhs at its own t.
+    sum0 = (w1 * d01 if t0 > t1 else 0.0) + (w2 * d02 if t0 > t2 else 0.0)
+    sum1 = (w0 * d01 if t1 > t0 else 0.0) + (w2 * d12 if t1 > t2 else 0.0)
+    sum2 = (w0 * d02 if t2 > t0 else 0.0) + (w1 * d12 if t2 > t1 else 0.0)
+    w0 = w0 if sum0 < rhs else 0.0
+    w1 = w1 if sum1 < rhs else 0.0
+    w2 = w2 if sum2 < rhs else 0.0
+    total = w0 + w1 + w2
+    # Lagrange's identity gives the discriminant without cancellation.
+    discriminant = total * rhs - (w0 * w1 * d01 + w0 * w2 * d02 + w1 * w2 * d12)
+    return (w0 * t0 + w1 * t1 + w2 * t2 + math.sqrt(max(discriminant, 0.0))) / total
+
+
+@kernel(allocates=False, forceinline=True)
+def _stencil(block: Any, axis: int, lane: int) -> tuple[float, float, float, float]:
+    rows = block.stencil
+    return rows[axis, 0, lane], rows[axis, 1, lane], rows[axis, 2, lane], rows[axis, 3, lane]
+
+
+@kernel(allocates=False, fastmath={"contract"})
+def _update(grid: Grid, source: Triple, block: Any, count: int) -> None:
+    """Trial values of τ and T for the first `count` nodes of a block."""
+    hx, hy, hz = grid.spacing
+    di, dj, _ = grid.strides
+    per_plane, per_row = (1 / di if di else 0.0), 1 / dj
+    x0 = source[0] + (PADDING * hx if di else 0.0)
+    y0, z0 = source[1] + PADDING * hy, source[2] + PADDING * hz
+    width = BUCKET * min(hx, hy, hz)
+    # Whole vectors only: the lanes past `count` hold earlier nodes and are not read back.
+    for lane in range(min((count + _LANES - 1) // _LANES * _LANES, _BLOCK)):
+        node = block.node[lane]
+        i = np.floor((node + 0.5) * per_plane)
+        j = np.floor((node - i * di + 0.5) * per_row)
+        x, y, z = i * hx - x0, j * hy - y0, (node - i * di - j * dj) * hz - z0
+        r2 = x * x + y * y + z * z
+        r = math.sqrt(r2)
+        w0, t0 = _upwind(_stencil(block, np.intp(0), lane), x, hx, r2, width * r)
+        w1, t1 = _upwind(_stencil(block, np.intp(1), lane), y, hy, r2, width * r)
+        w2, t2 = _upwind(_stencil(block, np.intp(2), lane), z, hz, r2, width * r)
+        tau = _solve(w0, t0, w1, t1, w2, t2, block.slowness[lane] ** 2 * r2)
+        block.tau[lane] = tau
+        block.time[lane] = tau * r
+
+
+@kernel(allocates=False)
+def _start(grid: Grid, source: Triple, work: Workspace) -> int:
+    """Mark all nodes unknown, then accept the corners of the source's cell, by straight rays."""
+    di, dj, _ = grid.strides
+    for i in range(grid.shape[0]):
+        for j in range(grid.shape[1]):
+            row = work.tau[grid.first + i * di + j * dj :]
+            for k in range(grid.shape[2]):
+                row[k] = -1.0
+    (i0, j0, k0), (u, v, w) = find_cell(grid, source)
+    count = 0
+    for corner in range(8):
+        a, b, c = corner >> 2, corner >> 1 & 1, corner & 1
+        if max(abs(a - u), abs(b - v), abs(c - w)) > 1 - 1e-9:
+            continue  # The source lies on the opposite face.
+        i, j, k = i0 + a, j0 + b, k0 + c
+        node = grid.first + i * di + j * dj + k
+        middle = (
+            0.5 * (source[0] + i * grid.spacing[0]),
+            0.5 * (source[1] + j * grid.spacing[1]),
+            0.5 * (source[2] + k * grid.spacing[2]),
+        )
+        # Simpson's rule is exact: slowness is cubic along a line through a cell.
+        ends = interpolate(grid, grid.slowness, source) + grid.slowness[node]
+        work.tau[node] = (ends + 4 * interpolate(grid, grid.slowness, middle)) / 6
+        work.accepted[count] = node
+        count += 1
+    return count
+
+
+@kernel(allocates=False)
+def march(grid: Grid, source: Triple, work: Workspace) -> None:
+    """Fill `work.tau` with time over distance from the source.
+
+    Indices are unsigned to spare the test for negative ones, and lists grow by writing first and
+    counting afterwards, because whether a node belongs is not something a processor can predict.
+    """
+    tau, heads, entries, accepted, pending, blocks = work
+    block = blocks[0]
+    at = np.uintp
+    width = BUCKET * min(grid.spacing) * grid.least_slowness
+    per_width, ring = 1 / width, len(heads) - 1
+    n_accepted = _start(grid, source, work)
+    bucket = n_entries = n_taken = 0
+    while True:
+        n_pending = 0
+        for n in range(n_accepted):
+            for stride in grid.strides:
+                for node in (accepted[n] - stride, accepted[n] + stride):
+                    pending[at(n_pending)] = node
+                    n_pending += tau[at(node)] < 0
+
+        for begin in range(0, n_pending, _BLOCK):
+            count = min(n_pending - begin, _BLOCK)
+            for lane in range(count):
+                node = pending[at(begin + lane)]
+                block.node[lane] = node
+                block.slowness[lane] = grid.slowness[at(node)]
+                for axis in range(3):
+                    stride = grid.strides[axis]
+                    block.stencil[axis, 0, lane] = tau[at(node - 2 * stride)]
+                    block.stencil[axis, 1, lane] = tau[at(node - stride)]
+                    block.stencil[axis, 2, lane] = tau[at(node + stride)]
+                    block.stencil[axis, 3, lane] = tau[at(node + 2 * stride)]
+            _update(grid, source, block, count)
+            for lane in range(count):
+                node = pending[at(begin + lane)]
+                tau[at(node)] = -block.tau[lane]
+                due = int(block.time[lane] * per_width)
+                if due < bucket:  # Overshoot at a sharp contrast; nothing precedes the front.
+                    tau[at(node)] = -bucket * width / _distance(grid, source, node)
+                    due = bucket
+                slot = at(min(due, bucket + ring) & ring)
+                entries[at(n_entries), 0] = node
+                entries[at(n_entries), 1] = heads[slot]
+                heads[slot] = n_entries
+                n_entries += 1
+
+        if n_taken == n_entries:
+            return
+        while heads[at(bucket & ring)] == _END:
+            bucket += 1
+        entry = heads[at(bucket & ring)]
+        heads[at(bucket & ring)] = _END
+        n_accepted = 0
+        while entry != _END:
+            node, entry = entries[at(entry), 0], entries[at(entry), 1]
+            accepted[at(n_accepted)] = node
+            n_accepted += tau[at(node)] < 0  # Otherwise an entry with a better time came first.
+            tau[at(node)] = abs(tau[at(node)])
+            n_taken += 1
+
+
+@kernel(allocates=False)
+def _distance(grid: Grid, source: Triple, node: int) -> float:
+    di, dj, _ = grid.strides
+    i, rest = divmod(node - grid.first, di) if di else (0, node - grid.first)
+    x = i * grid.spacing[0] - source[0]
+    y = rest // dj * grid.spacing[1] - source[1]
+    z = rest % dj * grid.spacing[2] - source[2]
+    return math.sqrt(x * x + y * y + z * z)
+
+
+@kernel(allocates=False)
+def node_times(grid: Grid, source: Triple, tau: Floats, times: Floats3) -> None:
+    """Write T = r τ at every node."""
+    hx, hy, hz = grid.spacing
+    for i in range(grid.shape[0]):
+        for j in range(grid.shape[1]):
+            row = tau[grid.first + i * grid.strides[0] + j * grid.strides[1] :]
+            across = (i * hx - source[0]) ** 2 + (j * hy - source[1]) ** 2
+            for k in range(grid.shape[2]):
+                times[i, j, k] = row[k] * math.sqrt(across + (k * hz - source[2]) ** 2)
