@@ -14,14 +14,24 @@ from forward.eikonal.grid import Grid, Triple, check_points, make_grid, require_
 from forward.eikonal.marching import make_workspace, march, node_times
 
 
+def run_in_threads(task: Callable[[int], None], count: int, threads: int, size: float) -> None:
+    """Call `task` with 0 to `count` - 1, where each thread needs `size` bytes."""
+    if not isinstance(threads, Integral) or threads < 1:
+        raise ValueError(f"threads is {threads!r}; it must be a whole number, 1 or more")
+    threads = min(threads, count)
+    if threads <= 1:
+        for n in range(count):
+            task(n)
+        return
+    require_memory(size * threads, f"{threads} threads", "use fewer threads")
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(task, range(count)))
+
+
 def solve_each(
     grid: Grid, sources: Floats2, use: Callable[[int, Triple, Floats], None], threads: int
 ) -> None:
     """Call `use(row, source, tau)` for each source. The array `tau` is overwritten afterwards."""
-    if not isinstance(threads, Integral) or threads < 1:
-        raise ValueError(f"threads is {threads!r}; it must be a whole number, 1 or more")
-    threads = min(threads, len(sources))
-    require_memory(40 * grid.slowness.size * threads, f"{threads} threads", "use fewer threads")
     local = threading.local()
 
     def solve(row: int) -> None:
@@ -31,12 +41,7 @@ def solve_each(
         march(grid, (x, y, z), local.work)
         use(row, (x, y, z), local.work.tau)
 
-    if threads <= 1:
-        for row in range(len(sources)):
-            solve(row)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(solve, range(len(sources))))
+    run_in_threads(solve, len(sources), threads, 40 * grid.slowness.size)
 
 
 def travel_times(
