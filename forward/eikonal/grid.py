@@ -135,19 +135,19 @@ def make_grid(velocity: ArrayLike, spacing: ArrayLike) -> Grid:
 def check_points(grid: Grid, points: ArrayLike, name: str) -> Floats2:
     """Points inside the grid as rows of three coordinates, the first being zero in 2-D."""
     given = as_numbers(points, name)
-    if given.ndim not in (1, 2) or given.shape[-1] != grid.ndim:
+    if given.ndim == 0 or given.shape[-1] != grid.ndim:
         raise ValueError(
             f"{name} has shape {given.shape}; on a {grid.ndim}-D grid it must be "
             f"({grid.ndim},) or (n, {grid.ndim})"
         )
     rows = np.zeros((given.size // grid.ndim, 3))
-    rows[:, -grid.ndim :] = given
+    rows[:, -grid.ndim :] = given.reshape(-1, grid.ndim)
     spacing = np.array(grid.spacing)
     extent = (np.array(grid.shape) - 1) * spacing
     inside = (rows >= -_ON_EDGE * spacing) & (rows <= extent + _ON_EDGE * spacing)
     if not inside.all():
         row = int(np.argmin(inside.all(axis=1)))
-        label = f"{name}[{row}]" if given.ndim == 2 else name
+        label = f"{name}[{row}]" if given.ndim > 1 else name
         raise ValueError(
             f"{label} at {rows[row, -grid.ndim :].tolist()} is outside the grid, which runs from "
             f"0 to {extent[-grid.ndim :].tolist()}; positions are in km from the first node"

@@ -224,8 +224,8 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
                 tau[at(node)] = -block.tau[lane]
                 due = int(block.time[lane] * per_width)
                 if due < bucket:  # Overshoot at a sharp contrast; nothing precedes the front.
-                    tau[at(node)] = -bucket * width / _distance(grid, source, node)
-                    due = bucket
+                    tau[at(node)] = -(bucket + 1) * width / _distance(grid, source, node)
+                    due = bucket + 1
                 slot = at(min(due, bucket + ring) & ring)
                 entries[at(n_entries), 0] = node
                 entries[at(n_entries), 1] = heads[slot]

@@ -1,4 +1,4 @@
-"""First-arrival times at every node, and the loop over sources that all results go through."""
+"""First-arrival times at nodes and between them, and the loop over sources."""
 
 import math
 import threading
@@ -9,9 +9,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from forward.arrays import Floats, Floats2
-from forward.eikonal.grid import Grid, Triple, check_points, make_grid, require_memory
+from forward.arrays import Floats, Floats2, Ints
+from forward.eikonal.grid import Grid, Triple, check_points, interpolate, make_grid, require_memory
 from forward.eikonal.marching import make_workspace, march, node_times
+from forward.jit import kernel
 
 
 def run_in_threads(task: Callable[[int], None], count: int, threads: int, size: float) -> None:
@@ -78,3 +79,63 @@ def travel_times(
         grid, sources, lambda row, point, tau: node_times(grid, point, tau, times[row]), threads
     )
     return times.reshape(np.shape(source)[:-1] + grid.shape[-grid.ndim :])
+
+
+def pair_up(
+    grid: Grid, sources: ArrayLike, receivers: ArrayLike
+) -> tuple[Floats2, Floats2, list[Ints], tuple[int, ...]]:
+    """The distinct sources, each pair's receiver, each source's pairs, and the pairs' shape."""
+    origins = check_points(grid, sources, "source")
+    ends = check_points(grid, receivers, "receiver")
+    shapes = np.shape(sources)[:-1], np.shape(receivers)[:-1]
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise ValueError(
+            f"sources of shape {np.shape(sources)} do not pair up with receivers of shape "
+            f"{np.shape(receivers)}; for every source with every receiver, pass sources[:, None]"
+        ) from None
+    require_memory(64 * math.prod(shape), f"{math.prod(shape):,} pairs", "pass fewer at once")
+    origins, which = np.unique(origins, axis=0, return_inverse=True)
+    which = np.broadcast_to(which.reshape(shapes[0]), shape).ravel()
+    ends = np.broadcast_to(ends.reshape(*shapes[1], 3), (*shape, 3)).reshape(-1, 3)
+    counts = np.bincount(which, minlength=len(origins))
+    groups = np.split(np.argsort(which, kind="stable"), np.cumsum(counts))[:-1]
+    return origins, ends, groups, shape
+
+
+@kernel(allocates=False)
+def _point_times(grid: Grid, source: Triple, tau: Floats, points: Floats2, times: Floats) -> None:
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        r = math.sqrt((x - source[0]) ** 2 + (y - source[1]) ** 2 + (z - source[2]) ** 2)
+        times[n] = r * interpolate(grid, tau, (x, y, z))
+
+
+def receiver_times(
+    velocity: ArrayLike,
+    spacing: ArrayLike,
+    sources: ArrayLike,
+    receivers: ArrayLike,
+    *,
+    threads: int = 1,
+) -> NDArray[np.float64]:
+    """First-arrival times in s between points anywhere in the grid.
+
+    `sources` and `receivers` have coordinates on their last axis and are broadcast together: two
+    arrays of shape (n, ndim) are n pairs, and `sources[:, None]` pairs each with every receiver.
+    Each distinct source is solved once and its field is not kept. What is interpolated is time over
+    distance, so times are as accurate beside the source as far from it. The other arguments are
+    those of `travel_times`.
+    """
+    grid = make_grid(velocity, spacing)
+    origins, ends, groups, shape = pair_up(grid, sources, receivers)
+    times = np.empty(len(ends))
+
+    def read(n: int, source: Triple, tau: Floats) -> None:
+        found = np.empty(len(groups[n]))
+        _point_times(grid, source, tau, ends[groups[n]], found)
+        times[groups[n]] = found
+
+    solve_each(grid, origins, read, threads)
+    return times.reshape(shape)
