@@ -89,7 +89,8 @@ def sample(grid: Grid, field: Field, point: Triple) -> tuple[float, Triple]:
 def _move(grid: Grid, point: Triple, gradient: Triple, cells: float) -> tuple[Triple, bool]:
     """The point so many cells against a gradient, and whether the grid's edge held it back."""
     (hx, hy, hz), (nx, ny, nz), (gx, gy, gz) = grid.spacing, grid.shape, gradient
-    scale = cells / math.sqrt((gx / hx) ** 2 + (gy / hy) ** 2 + (gz / hz) ** 2 + 1e-300)
+    px, py, pz = grid.per_km
+    scale = cells / math.sqrt((gx * px) ** 2 + (gy * py) ** 2 + (gz * pz) ** 2 + 1e-300)
     x, y, z = point[0] - scale * gx, point[1] - scale * gy, point[2] - scale * gz
     inside = (
         min(max(x, 0.0), (nx - 1) * hx),
@@ -142,7 +143,7 @@ def _descend(
     for count in range(1, len(path)):
         path[count - 1, 0], path[count - 1, 1], path[count - 1, 2] = point
         x, y, z = point[0] - source[0], point[1] - source[1], point[2] - source[2]
-        if max(abs(x) / hx, abs(y) / hy, abs(z) / hz) <= 1:
+        if abs(x) <= hx and abs(y) <= hy and abs(z) <= hz:
             path[count, 0], path[count, 1], path[count, 2] = source
             return count + 1, total + _segment_time(grid, point, source), held > 2
 

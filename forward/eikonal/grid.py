@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     strides: tuple[int, int, int]
     first: int  # Where node (0, 0, 0) is stored.
     spacing: Triple
+    per_km: Triple  # 1 / spacing.
     least_slowness: float
     greatest_slowness: float
 
@@ -119,12 +120,14 @@ def make_grid(velocity: ArrayLike, spacing: ArrayLike) -> Grid:
             "velocity, or check for a no-data value"
         )
     strides = (padded[1] * padded[2] if ndim == 3 else 0, padded[-1], 1)
+    hx, hy, hz = steps[[0, -2, -1]].tolist()
     grid = Grid(
         slowness=np.zeros(math.prod(padded)),
         shape=(shape[0] if ndim == 3 else 1, shape[-2], shape[-1]),
         strides=strides,
         first=PADDING * sum(strides),
-        spacing=(float(steps[0]), float(steps[-2]), float(steps[-1])),
+        spacing=(hx, hy, hz),
+        per_km=(1 / hx, 1 / hy, 1 / hz),
         least_slowness=1 / fastest,
         greatest_slowness=1 / slowest,
     )
@@ -158,7 +161,7 @@ def check_points(grid: Grid, points: ArrayLike, name: str) -> Floats2:
 @kernel(allocates=False, forceinline=True)
 def find_cell(grid: Grid, point: Triple) -> tuple[tuple[int, int, int], Triple]:
     """The lowest corner of the cell that holds a point, and the point's place in it, 0 to 1."""
-    x, y, z = point[0] / grid.spacing[0], point[1] / grid.spacing[1], point[2] / grid.spacing[2]
+    x, y, z = point[0] * grid.per_km[0], point[1] * grid.per_km[1], point[2] * grid.per_km[2]
     i = max(min(int(x), grid.shape[0] - 2), 0)
     j = max(min(int(y), grid.shape[1] - 2), 0)
     k = max(min(int(z), grid.shape[2] - 2), 0)

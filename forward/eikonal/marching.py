@@ -75,9 +75,14 @@ def make_workspace(grid: Grid) -> Workspace:
 
 @kernel(allocates=False, forceinline=True, fastmath={"contract"})
 def _upwind(
-    stencil: tuple[float, float, float, float], x: float, h: float, r2: float, unresolved: float
-) -> tuple[float, float]:
-    """a² and t for one axis, on which the node is x from the source and h from its neighbours.
+    stencil: tuple[float, float, float, float],
+    x: float,
+    h: float,
+    r2: float,
+    bend: float,
+    unresolved: float,
+) -> tuple[float, float, float]:
+    """a², t and the earlier neighbour's T² on an axis of step h, where the node is x from the source.
 
     Times are compared by their squares, which needs no root, and every branch is a choice between
     two values, so that the caller's loop vectorises.
@@ -89,6 +94,7 @@ def _upwind(
     time1 = time_behind if from_behind else time_ahead
     tau1 = behind if from_behind else ahead
     tau2 = behind2 if from_behind else ahead2
+    lean = abs(x + r2 * bend)
     x = x if from_behind else -x
 
     second_order = (tau2 > 0) & (tau2 * tau2 * (r2 + 4 * h * (h - x)) <= time1)
@@ -98,12 +104,14 @@ def _upwind(
     # A wave running back towards a source less than two cells away would make a vanish.
     a = max(a, 0.5 * scale)
 
-    # With no known neighbour T is level along this axis, unless the straight ray is so nearly
-    # square to it that the order of acceptance could not show its slope: then τ is level.
+    # With no known neighbour, the slope of T along this axis is too slight for the order of
+    # acceptance to show. It is taken from the ray that the gradient at the source would give,
+    # fading to zero where that ray is too steep to be the real one.
+    limit = 0.5 * h + unresolved * (1 / h)
+    guess = max(min(lean, 2 * limit - lean), 0.0)
     known = time1 < _NEVER
-    square = abs(x) <= 0.5 * h + unresolved * (1 / h)
     t = b / a
-    return (a * a if known else x * x), (t if known else 0.0 if square else _NEVER)
+    return (a * a if known else guess * guess), (t if known else 0.0), time1
 
 
 @kernel(allocates=False, forceinline=True, fastmath={"contract"})
@@ -130,7 +138,7 @@ def _stencil(block: Any, axis: int, lane: int) -> tuple[float, float, float, flo
 
 
 @kernel(allocates=False, fastmath={"contract"})
-def _update(grid: Grid, source: Triple, block: Any, count: int) -> None:
+def _update(grid: Grid, source: Triple, bend: Triple, now: float, block: Any, count: int) -> None:
     """Trial values of τ and T for the first `count` nodes of a block."""
     hx, hy, hz = grid.spacing
     di, dj, _ = grid.strides
@@ -146,12 +154,41 @@ def _update(grid: Grid, source: Triple, block: Any, count: int) -> None:
         x, y, z = i * hx - x0, j * hy - y0, (node - i * di - j * dj) * hz - z0
         r2 = x * x + y * y + z * z
         r = math.sqrt(r2)
-        w0, t0 = _upwind(_stencil(block, np.intp(0), lane), x, hx, r2, width * r)
-        w1, t1 = _upwind(_stencil(block, np.intp(1), lane), y, hy, r2, width * r)
-        w2, t2 = _upwind(_stencil(block, np.intp(2), lane), z, hz, r2, width * r)
+        w0, t0, first0 = _upwind(_stencil(block, np.intp(0), lane), x, hx, r2, bend[0], width * r)
+        w1, t1, first1 = _upwind(_stencil(block, np.intp(1), lane), y, hy, r2, bend[1], width * r)
+        w2, t2, first2 = _upwind(_stencil(block, np.intp(2), lane), z, hz, r2, bend[2], width * r)
         tau = _solve(w0, t0, w1, t1, w2, t2, block.slowness[lane] ** 2 * r2)
-        block.tau[lane] = tau
-        block.time[lane] = tau * r
+        # Second order overshoots at sharp contrasts, but no node precedes the front, nor all of
+        # its neighbours: that would leave a pit in which rays end.
+        earliest = max(math.sqrt(min(first0, first1, first2)) * (1 + 1e-9), now)
+        block.tau[lane] = tau if tau * r > earliest else earliest / r
+        block.time[lane] = max(tau * r, earliest)
+
+
+@kernel(allocates=False)
+def _bend(grid: Grid, source: Triple, axis: int) -> float:
+    """The slope of ln τ along an axis at the source, which is half that of ln s.
+
+    The lesser of two neighbouring differences is taken, so that a jump does not pass for a slope.
+    """
+    h = grid.spacing[axis]
+    end = (grid.shape[axis] - 1) * h
+    if end < 1.5 * h:
+        return 0.0
+    middle = min(max(source[axis], h), end - h) - source[axis]
+    behind = here = ahead = 0.0
+    for shift in (middle - h, middle, middle + h):
+        point = (
+            source[0] + shift * (axis == 0),
+            source[1] + shift * (axis == 1),
+            source[2] + shift * (axis == 2),
+        )
+        behind, here, ahead = here, ahead, math.log(interpolate(grid, grid.slowness, point))
+    first, second = here - behind, ahead - here
+    change = max(min(first, second), 0.0) + min(max(first, second), 0.0)
+    room = source[axis] if change > 0 else end - source[axis]
+    # Rays bow towards the faster side only if the grid goes on there.
+    return 0.5 * change / h * min(2 * room / h, 1.0)
 
 
 @kernel(allocates=False)
@@ -197,6 +234,11 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
     width = BUCKET * min(grid.spacing) * grid.least_slowness
     per_width, ring = 1 / width, len(heads) - 1
     n_accepted = _start(grid, source, work)
+    bend = (
+        _bend(grid, source, np.intp(0)),
+        _bend(grid, source, np.intp(1)),
+        _bend(grid, source, np.intp(2)),
+    )
     bucket = n_entries = n_taken = 0
     while True:
         n_pending = 0
@@ -218,15 +260,12 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
                     block.stencil[axis, 1, lane] = tau[at(node - stride)]
                     block.stencil[axis, 2, lane] = tau[at(node + stride)]
                     block.stencil[axis, 3, lane] = tau[at(node + 2 * stride)]
-            _update(grid, source, block, count)
+            _update(grid, source, bend, bucket * width, block, count)
             for lane in range(count):
                 node = pending[at(begin + lane)]
                 tau[at(node)] = -block.tau[lane]
                 due = int(block.time[lane] * per_width)
-                if due < bucket:  # Overshoot at a sharp contrast; nothing precedes the front.
-                    tau[at(node)] = -(bucket + 1) * width / _distance(grid, source, node)
-                    due = bucket + 1
-                slot = at(min(due, bucket + ring) & ring)
+                slot = at(min(max(due, bucket), bucket + ring) & ring)
                 entries[at(n_entries), 0] = node
                 entries[at(n_entries), 1] = heads[slot]
                 heads[slot] = n_entries
@@ -245,16 +284,6 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
             n_accepted += tau[at(node)] < 0  # Otherwise an entry with a better time came first.
             tau[at(node)] = abs(tau[at(node)])
             n_taken += 1
-
-
-@kernel(allocates=False)
-def _distance(grid: Grid, source: Triple, node: int) -> float:
-    di, dj, _ = grid.strides
-    i, rest = divmod(node - grid.first, di) if di else (0, node - grid.first)
-    x = i * grid.spacing[0] - source[0]
-    y = rest // dj * grid.spacing[1] - source[1]
-    z = rest % dj * grid.spacing[2] - source[2]
-    return math.sqrt(x * x + y * y + z * z)
 
 
 @kernel(allocates=False)
