@@ -1,0 +1,47 @@
+"""Bayesian seismic inversion: fast forward models under one transdimensional McMC engine."""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names are imported on first use, so that importing the package costs nothing.
+_HOMES = {
+    "errors": ["ConvergenceWarning", "DataWarning", "InputError"],
+    "data": ["DispersionCurve", "read_curve", "read_curves"],
+    "engine.noise": ["Noise"],
+    "engine.parameters": ["Cells", "Layers", "Parameter"],
+    "engine.priors": ["Gaussian", "LogUniform", "Poisson", "Uniform"],
+    "engine.problem": ["Problem"],
+    "engine.targets": ["Target"],
+    "posterior.ensemble": ["Posterior", "load"],
+    "problems.custom": ["invert"],
+    "problems.profile.invert": ["invert_profile"],
+    "problems.profile.prior": ["FixedLayer", "ProfilePrior"],
+}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'bayes_seis' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bayes_seis.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def _refuse_another_forward() -> None:
+    spec = importlib.util.find_spec("forward")
+    if spec and spec.origin and not Path(spec.origin).with_name("jit.py").is_file():
+        raise ImportError(
+            f"{spec.origin} hides the package `forward`, which holds the physics of bayes_seis; "
+            "give your file or folder another name"
+        )
+
+
+_refuse_another_forward()

@@ -1,0 +1,1 @@
+"""Reversible-jump McMC with parallel tempering. It knows no seismology."""

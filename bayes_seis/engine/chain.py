@@ -1,0 +1,207 @@
+"""One chain: its state, the draws it has kept, and the calls into the compiled loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayes_seis.engine import loop
+from bayes_seis.engine.plugs import Plug
+from bayes_seis.engine.problem import Problem
+from bayes_seis.engine.random import stream
+from bayes_seis.engine.records import Packed, leaves
+from bayes_seis.errors import InputError
+
+START_ATTEMPTS = 200_000
+
+
+class Program:
+    """A problem packed for the loop. Chains share it."""
+
+    def __init__(self, problem: Problem, use_data: bool = True, use_targets: bool = True) -> None:
+        self.problem = problem
+        self._arguments = problem, use_data, use_targets
+        groups: list[list[Plug]] = [
+            [move.plug for move in problem.moves],
+            problem.terms,
+            [target.plug for target in problem.targets],
+            problem.checks,
+            [problem.start] if problem.start else [],
+        ]
+        self.plugs = [plug for group in groups for plug in group]
+        self.firsts = [sum(map(len, groups[:i])) for i in range(1, len(groups))]
+        self._data = [plug.data and Packed(plug.data) for plug in self.plugs]
+        self.table = np.zeros((len(self.plugs), 8), np.int64)
+        self.table[:, loop.FUNCTION] = [plug.function.address for plug in self.plugs]
+        self.table[:, loop.DATA] = [data.address if data else 0 for data in self._data]
+
+        predicted, cache = 0, len(problem.observations.observed)
+        for i, target in enumerate(problem.targets):
+            size = sum(len(data.observed) for data in target.datasets)
+            # Plug-ins that are not targets see the first target's outputs.
+            rows = slice(None) if i == 0 else self.firsts[1] + i
+            slices = predicted, predicted + size, cache, cache + target.cache
+            self.table[rows, loop.PREDICTED_START :] = slices
+            self.table[self.firsts[1] + i, loop.SETTLE] = (
+                target.settle.address if target.settle else 0
+            )
+            predicted, cache = predicted + size, cache + target.cache
+        self.outputs = cache
+
+        moves = np.array([(move.weight, move.rate, move.largest) for move in problem.moves])
+        moves[:, 0] = np.cumsum(moves[:, 0])
+        moves[:, 0] /= moves[-1, 0]
+        self._space = Packed(problem.space)
+        self.rules = loop.Rules(
+            self._space.address, problem.observations, moves, use_data, use_targets
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Program, self._arguments
+
+
+class Chain:
+    """A ladder of replicas. It runs in stages, each of which keeps its own draws.
+
+    When its room for draws is full it drops every other one and keeps half as many from then on,
+    so memory does not grow with the length of a run.
+    """
+
+    def __init__(self, program: Program, seed: int, index: int, rungs: int, room: int) -> None:
+        self.program = program
+        self._arguments = program, seed, index, rungs
+        problem, moves = program.problem, len(program.problem.moves)
+        self.ladder = loop.Ladder(
+            models=problem.models(2 * rungs),
+            outputs=np.zeros((2 * rungs, program.outputs)),
+            log_likelihood=np.zeros(rungs),
+            log_weight=np.zeros(rungs),
+            replica=np.arange(rungs),
+            beta=0.4 ** np.arange(rungs),
+            scale=np.array([[move.scale for move in problem.moves]] * rungs),
+            tries=np.zeros((rungs, moves + 1), np.int64),
+            accepts=np.zeros((rungs, moves + 1), np.int64),
+            rng=stream(seed, index),
+        )
+        self._memory: dict[Callable[[int], Any], Packed] = {}
+        self._table = program.table.copy()
+        for row, plug in enumerate(program.plugs):
+            if plug.memory is not None:
+                if plug.memory not in self._memory:
+                    self._memory[plug.memory] = Packed(plug.memory(rungs))
+                self._table[row, loop.MEMORY] = self._memory[plug.memory].address
+        self.sweeps, self.thin = 0, 1
+        self._allocate(room)
+
+    def _allocate(self, room: int) -> None:
+        self.room = room
+        self.kept = self.program.problem.models(room)
+        self.kept_log_likelihood = np.zeros((room, len(self.ladder.beta)))
+        first_term, first_target, first_check, first_start = self.program.firsts
+        self._packed = Packed(
+            loop.ChainRecord(
+                self.program.rules,
+                self.ladder,
+                self._table,
+                first_term,
+                first_target,
+                first_check,
+                first_start,
+                self.kept,
+                self.kept_log_likelihood,
+            )
+        )
+
+    def _call(self, function: Any, *arguments: Any) -> Any:
+        try:
+            return function(self._packed.address, *arguments)
+        except RuntimeError:
+            # A Python forward model leaves its exception in its memory.
+            for memory in self._memory.values():
+                if (error := getattr(memory.record[0], "error", None)) is not None:
+                    raise error from None
+            raise
+
+    def start(self) -> None:
+        """Give every replica its own first model."""
+        for replica in range(len(self.ladder.beta)):
+            if self._call(loop.adopt, replica, START_ATTEMPTS) == -math.inf:
+                raise InputError(
+                    f"none of {START_ATTEMPTS:,} models drawn from the prior meets its constraints "
+                    "and predicts all the data; check that the prior and the data agree"
+                )
+
+    def evaluate(self, fixed: np.ndarray, cells: np.ndarray, count: np.ndarray) -> float:
+        """The log posterior of a model, which becomes replica 0 if that is finite."""
+        models = self.ladder.models
+        models.fixed[1], models.cells[1], models.count[1] = fixed, cells, count
+        return self._call(loop.adopt, 0, 0)
+
+    def begin_stage(self, sweeps: int) -> None:
+        """Forget the draws, and keep those of the next `sweeps` as densely as there is room for."""
+        self.sweeps, self.thin = 0, math.ceil(sweeps / self.room)
+
+    def end_warm_up(self) -> None:
+        """From here on the counts of acceptances describe the tuned chain."""
+        self.ladder.tries[:] = self.ladder.accepts[:] = 0
+
+    def advance(self, stop: int, adapting: bool, annealing: int = 0) -> Chain:
+        """Run on to this sweep of the stage."""
+        while self.sweeps < stop:
+            if self.sweeps == self.room * self.thin + self.thin - 1:
+                for array in self._kept_arrays():
+                    array[: self.room // 2] = array[1::2]
+                self.thin *= 2
+                continue
+            end = min(stop, self.room * self.thin + self.thin - 1)
+            self._run(end, adapting, annealing)
+            self.sweeps = end
+        return self
+
+    def _run(self, stop: int, adapting: bool, annealing: int) -> None:
+        self._call(loop.advance, self.sweeps, stop, self.thin, adapting, annealing)
+
+    def _kept_arrays(self) -> list[np.ndarray]:
+        return [*self.kept, self.kept_log_likelihood]
+
+    def draws(self) -> list[np.ndarray]:
+        """The stage's models as three arrays, and the log likelihood on every rung."""
+        return [array[: self.sweeps // self.thin] for array in self._kept_arrays()]
+
+    def _live_arrays(self) -> list[np.ndarray]:
+        arrays = leaves(self.ladder)
+        for memory in self._memory.values():
+            fields = memory.record._asdict().items()
+            arrays += leaves(tuple(v for name, v in fields if not name.startswith("scratch")))
+        return [array for array in arrays if isinstance(array, np.ndarray)]
+
+    def state(self) -> list[np.ndarray]:
+        """All that `restore` needs to go on to the same draws."""
+        kept = [array[: self.sweeps // self.thin] for array in self._kept_arrays()]
+        return [np.array([self.sweeps, self.thin]), *self._live_arrays(), *kept]
+
+    def restore(self, state: list[np.ndarray]) -> None:
+        """Take up a state, from a chain with no more room than this one."""
+        self.sweeps, self.thin = state[0].tolist()
+        for array, saved in zip(self._live_arrays() + self._kept_arrays(), state[1:], strict=True):
+            array[: len(saved)] = saved
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (*self._arguments, self.room), self.state()
+
+    def __setstate__(self, state: list[np.ndarray]) -> None:
+        self.restore(state)
+
+
+def predictions(problem: Problem, draws: loop.Models) -> np.ndarray:
+    """The data that each of `(chain, draw)` models predicts, all data sets end to end."""
+    chain = Chain(Program(problem), 0, 0, 1, 2)
+    size = len(problem.observations.observed)
+    predicted = np.full((*draws.count.shape[:2], size), np.nan)
+    for i in np.ndindex(predicted.shape[:2]):
+        chain.evaluate(*(array[i] for array in draws))
+        predicted[i] = chain.ladder.outputs[0, :size]
+    return predicted

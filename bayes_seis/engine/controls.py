@@ -1,0 +1,80 @@
+"""The run controls that every inversion takes."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import os
+from concurrent.futures import Executor
+from typing import Any
+
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike
+
+
+@dataclasses.dataclass(frozen=True)
+class Controls:
+    """How a run is carried out. docs/sampling.md describes each."""
+
+    seed: int | None = None
+    chains: int = 4
+    target_ess: float = 400
+    time_budget: float = 600
+    max_steps: int | None = None
+    temperatures: int | None = None
+    sampler: str = "engine"
+    use_data: bool = True
+    checkpoint: PathLike | None = None
+    threads: int | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        limits = {
+            "seed": (0, 2**63 - 1),
+            "chains": (2, 1024),
+            "max_steps": (100, 2**62),
+            "temperatures": (1, 64),
+            "threads": (1, 1024),
+        }
+        for name, (least, most) in limits.items():
+            value = getattr(self, name)
+            if value is None and name != "chains":
+                continue
+            whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == int(value)
+            if not (whole and least <= value <= most):
+                span = f"from {least} to {most:,}" if most < 2**62 else f"of {least} or more"
+                raise InputError(f"{name} is {value!r}; give a whole number {span}")
+            object.__setattr__(self, name, int(value))
+        if not (isinstance(self.target_ess, numbers.Real) and 0 < self.target_ess <= 1e6):
+            raise InputError(
+                f"target_ess is {self.target_ess!r}; give a number from 1 to a million"
+            )
+        if not (isinstance(self.time_budget, numbers.Real) and self.time_budget > 0):
+            raise InputError(
+                f"time_budget is {self.time_budget!r}; give a positive number of seconds"
+            )
+        if self.sampler not in ("engine", "emcee"):
+            raise InputError(f'sampler is {self.sampler!r}; give "engine" or "emcee"')
+
+    @classmethod
+    def of(cls, arguments: dict[str, Any]) -> Controls:
+        """Controls from keyword arguments, with a message that lists them if one is unknown."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in arguments.keys() - known:
+            raise TypeError(
+                f"unexpected argument {name!r}; the run controls are {', '.join(known)}"
+            )
+        return cls(**arguments)
+
+    @property
+    def workers(self) -> int:
+        """How many threads to use when there is no executor."""
+        if self.threads is not None:
+            return self.threads
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )

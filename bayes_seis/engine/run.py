@@ -1,0 +1,290 @@
+"""A run: warm-up in windows, then sampling until the chains converge or the budget ends.
+
+Every decision depends on counts of sweeps and on the draws, never on the clock, which only cuts
+the work into slices and may end it. So a seed gives the same draws however the work is spread or
+interrupted.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from bayes_seis.engine import checkpoint
+from bayes_seis.engine.chain import Chain, Program
+from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.convergence import Assessment, assess, complaint
+from bayes_seis.engine.diagnostics import FEWEST_DRAWS
+from bayes_seis.engine.loop import Models
+from bayes_seis.engine.problem import Problem, Quantities
+from bayes_seis.engine.progress import Progress
+from bayes_seis.errors import InputError
+from bayes_seis.files import writable_path
+
+WARM_RHAT = 1.1  # Warm-up ends once the chains agree this well within one window.
+SLICE_SECONDS = 0.3
+CHECKPOINT_SECONDS = 2.0
+MAX_DRAW_BYTES = 4 * 2**30
+
+
+@dataclasses.dataclass
+class Samples:
+    """What a run leaves. Arrays begin with `(chain, draw)` or `(chain,)`."""
+
+    models: Models
+    quantities: Quantities
+    log_likelihood: np.ndarray  # [chain, draw, rung]
+    beta: np.ndarray  # [chain, rung]
+    tries: np.ndarray  # [chain, rung, move], with swaps as a last move.
+    accepts: np.ndarray
+    assessment: Assessment
+    converged: bool
+    message: str  # Empty if converged.
+    settings: dict[str, Any]
+
+
+@dataclasses.dataclass
+class _Stage:
+    """Where a run stands: window 0 anneals, later ones tune, and sampling follows."""
+
+    window: int
+    goal: int
+    warm: bool = False
+    warm_up_sweeps: int = 0
+
+
+def _started(chain: Chain) -> Chain:
+    chain.start()
+    return chain
+
+
+def _advanced(chain: Chain, stop: int, adapting: bool, annealing: int) -> Chain:
+    return chain.advance(stop, adapting, annealing)
+
+
+class _Run:
+    def __init__(self, problem: Problem, controls: Controls, executor: Executor | None) -> None:
+        self.problem, self.controls, self.executor = problem, controls, executor
+        self.schedule = problem.schedule
+        self.limit = controls.max_steps or 2**62
+        self.path = None if controls.checkpoint is None else writable_path(controls.checkpoint)
+        self.kind: type[Chain] = Chain
+        rungs = controls.temperatures or (self.schedule.temperatures if controls.use_data else 1)
+        if controls.sampler == "emcee":
+            from bayes_seis.engine.ensemble import EnsembleChain
+
+            self.kind, rungs = EnsembleChain, 1
+        self.settings: dict[str, Any] = {
+            "seed": controls.seed,
+            "chains": controls.chains,
+            "temperatures": rungs,
+            "sampler": controls.sampler,
+            "use_data": bool(controls.use_data),
+        }
+        self.assessment: Assessment | None = None
+        self.assessed_at = 0
+        self.consistent = True  # False while the chains are being changed.
+        self.seconds_a_sweep = math.inf
+        self.next_save = 0.0
+
+    def _each(self, function: Callable[..., Chain], *arguments: Any) -> None:
+        self.consistent = False
+        if self.executor is None:
+            self.chains = [function(chain, *arguments) for chain in self.chains]
+        else:
+            futures = [self.executor.submit(function, c, *arguments) for c in self.chains]
+            try:
+                self.chains = [future.result() for future in futures]
+            except KeyboardInterrupt:
+                # Let the slice finish, so that what is saved is a state between steps.
+                self.chains = [future.result() for future in futures]
+                self.consistent = True
+                raise
+        self.consistent = True
+
+    def open(self) -> None:
+        """Start the chains, or take them from the checkpoint."""
+        wanted = math.ceil(4 * self.controls.target_ess / self.controls.chains)
+        room = 2 * max(self.schedule.draws // 2, wanted)
+        header, arrays = None, {}
+        if self.path is not None:
+            self.fingerprint = self.problem.fingerprint()
+            if self.path.exists():
+                stated = {key: value for key, value in self.settings.items() if value is not None}
+                header, arrays = checkpoint.read(self.path, {"problem": self.fingerprint, **stated})
+                self.settings["seed"], room = header["seed"], max(room, header["room"])
+        if self.settings["seed"] is None:
+            self.settings["seed"] = secrets.randbits(32)
+        size = room * self.controls.chains * sum(a.nbytes for a in self.problem.models(1))
+        if size > MAX_DRAW_BYTES:
+            raise InputError(
+                f"the draws would take {size / 2**30:.0f} GB, and the limit is "
+                f"{MAX_DRAW_BYTES / 2**30:.0f} GB; lower target_ess, chains or the number of cells"
+            )
+        program = Program(self.problem, self.controls.use_data)
+        self.chains: list[Chain] = [
+            self.kind(program, self.settings["seed"], i, self.settings["temperatures"], room)
+            for i in range(self.controls.chains)
+        ]
+        if header is None:
+            self.stage = _Stage(window=0, goal=min(self.schedule.warm_up, self.limit // 4))
+            self._each(_started)
+            self._begin_stage()
+        else:
+            self.stage = _Stage(**header["stage"])
+            for i, chain in enumerate(self.chains):
+                chain.restore([arrays[f"{i}.{j}"] for j in range(len(chain.state()))])
+
+    def save(self) -> None:
+        if self.path is not None and self.consistent:
+            began = time.monotonic()
+            header = {"problem": self.fingerprint, "room": self.chains[0].room, **self.settings}
+            arrays = {
+                f"{i}.{j}": array
+                for i, chain in enumerate(self.chains)
+                for j, array in enumerate(chain.state())
+            }
+            checkpoint.write(self.path, {**header, "stage": dataclasses.asdict(self.stage)}, arrays)
+            now = time.monotonic()
+            self.next_save = now + max(CHECKPOINT_SECONDS, 20 * (now - began))
+
+    def _begin_stage(self) -> None:
+        for chain in self.chains:
+            chain.begin_stage(self.stage.goal)
+
+    def _assess(self) -> Assessment:
+        *models, self.log_likelihood = map(
+            np.stack, zip(*(c.draws() for c in self.chains), strict=True)
+        )
+        self.models = Models(*models)
+        self.quantities = self.problem.quantities(self.models)
+        self.assessment = assess(self.quantities)
+        return self.assessment
+
+    def _slice(self, stop: int) -> None:
+        done, began = self.chains[0].sweeps, time.monotonic()
+        stop = min(stop, done + max(2, int(SLICE_SECONDS / self.seconds_a_sweep)))
+        annealing = self.stage.goal // 2 if self.stage.window == 0 and self.schedule.anneal else 0
+        self._each(_advanced, stop, not self.stage.warm, annealing)
+        self.seconds_a_sweep = (time.monotonic() - began + 1e-9) / (stop - done)
+
+    def _next_window(self) -> None:
+        stage = self.stage
+        spent = stage.warm_up_sweeps + stage.goal
+        length = stage.goal * (2 if stage.window else 1)
+        last = stage.window + 1 >= self.schedule.windows or spent + length > self.limit // 2
+        warm = last or (stage.window > 0 and self._assess().rhat < WARM_RHAT)
+        self.consistent = False
+        if warm:
+            length = max(self.schedule.sampling, 2 * stage.goal if stage.window else 0)
+            for chain in self.chains:
+                chain.end_warm_up()
+        self.stage = _Stage(stage.window + 1, length, warm, spent)
+        self._begin_stage()
+        self.consistent = True
+
+    def _report(self, progress: Progress, seconds_left: float) -> None:
+        done, last = self.chains[0].sweeps, self.assessment
+        text = "sampling" if self.stage.warm else f"warm-up {self.stage.window + 1}"
+        needed: float = self.stage.goal
+        if last is not None:
+            text += f": R-hat {last.rhat:.3f}, ESS {last.ess:.0f}"
+            needed = max(
+                needed, self.assessed_at * min(last.shortfall(self.controls.target_ess), 1e3)
+            )
+        if not self.stage.warm:
+            needed += self.stage.goal
+        left = min((needed - done) * self.seconds_a_sweep, max(seconds_left, 0.0))
+        progress.show(done / (needed if self.stage.warm else self.stage.goal), text, left)
+
+    def go(self, progress: Progress) -> str | None:
+        """Sample; returns the control that ended the run, or None if it converged."""
+        deadline = time.monotonic() + self.controls.time_budget
+        while True:
+            stage, done = self.stage, self.chains[0].sweeps
+            stop = min(stage.goal, self.limit - stage.warm_up_sweeps)
+            late = time.monotonic() > deadline and done >= FEWEST_DRAWS * self.chains[0].thin
+            if stage.warm and done == stage.goal:
+                found, self.assessed_at = self._assess(), done
+                if found.passes(self.controls.target_ess):
+                    return None
+                growth = min(max(found.shortfall(self.controls.target_ess), 1.2), 2.0)
+                stage.goal = math.ceil(done * growth)
+            elif late or done >= self.limit - stage.warm_up_sweeps:
+                passes = self._assess().passes(self.controls.target_ess)
+                return None if passes and stage.warm else "time_budget" if late else "max_steps"
+            elif done == stage.goal:
+                self.assessed_at = done
+                self._next_window()
+            else:
+                self._slice(stop)
+                if progress:
+                    self._report(progress, deadline - time.monotonic())
+                if time.monotonic() > self.next_save:
+                    self.save()
+
+    def samples(self, ended_by: str | None) -> Samples:
+        assert self.assessment is not None
+        target, first = self.controls.target_ess, self.chains[0]
+        message = ""
+        if ended_by is not None:
+            message = complaint(
+                self.assessment, target, self.problem.label, ended_by, self.stage.warm
+            )
+        lengths = {
+            "warm_up_steps": self.stage.warm_up_sweeps,
+            "steps": first.sweeps,
+            "thin": first.thin,
+        }
+        return Samples(
+            models=self.models,
+            quantities=self.quantities,
+            log_likelihood=self.log_likelihood,
+            beta=np.stack([chain.ladder.beta for chain in self.chains]),
+            tries=np.stack([chain.ladder.tries for chain in self.chains]),
+            accepts=np.stack([chain.ladder.accepts for chain in self.chains]),
+            assessment=self.assessment,
+            converged=ended_by is None,
+            message=message,
+            settings={**self.settings, "target_ess": float(target), **lengths},
+        )
+
+
+@contextlib.contextmanager
+def executor_for(controls: Controls, tasks: int) -> Iterator[Executor | None]:
+    """The user's executor, or threads, or None where the work is best done in this thread."""
+    workers = min(controls.workers, tasks)
+    if controls.executor is not None:
+        yield controls.executor
+    elif workers == 1 and controls.checkpoint is None:
+        yield None
+    else:
+        with ThreadPoolExecutor(workers) as pool:
+            yield pool
+
+
+def run(problem: Problem, controls: Controls) -> Samples:
+    """Sample a problem. One that is `constrained` should come from `prior.balanced`."""
+    with executor_for(controls, controls.chains) as executor:
+        state = _Run(problem, controls, executor)
+        state.open()
+        with Progress(controls.progress) as progress:
+            try:
+                ended_by = state.go(progress)
+            except KeyboardInterrupt:
+                state.save()
+                raise
+            state.save()
+            samples = state.samples(ended_by)
+            verdict = "converged" if samples.converged else "NOT CONVERGED"
+            found = samples.assessment
+            progress.show(1.0, f"{verdict}: R-hat {found.rhat:.3f}, ESS {found.ess:.0f}")
+    return samples

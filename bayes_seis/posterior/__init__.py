@@ -1,0 +1,1 @@
+"""Posterior ensembles: one result type, its file, its diagnostics and its summaries."""

@@ -1,0 +1,166 @@
+"""From the engine's samples to the groups and attributes of a result."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import functools
+import importlib.metadata
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import bayes_seis
+from bayes_seis.engine.chain import predictions
+from bayes_seis.engine.diagnostics import Diagnostics
+from bayes_seis.engine.loop import Models
+from bayes_seis.engine.problem import Problem
+from bayes_seis.engine.run import Samples
+from bayes_seis.errors import ConvergenceWarning
+from bayes_seis.posterior.ensemble import FORMAT_VERSION, STATISTICS, of_kind
+
+DRAWS = ("chain", "draw")
+
+
+@dataclasses.dataclass
+class Schema:
+    """The dimensions after `(chain, draw)`, their coordinates, and the units, all by name.
+
+    A variable that is not listed gets numbered dimensions and no units.
+    """
+
+    dims: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    coords: dict[str, Any] = dataclasses.field(default_factory=dict)
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def dataset(self, arrays: Mapping[str, Any], leading: tuple[str, ...] = DRAWS) -> xr.Dataset:
+        """Labelled arrays that all begin with the `leading` dimensions."""
+        variables = {}
+        for name, array in arrays.items():
+            numbered = tuple(f"{name}_dim_{i}" for i in range(np.ndim(array) - len(leading)))
+            variables[name] = (leading + self.dims.get(name, numbered), array)
+        dataset = xr.Dataset(variables)
+        dataset = dataset.assign_coords(
+            {dim: self.coords.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()}
+        )
+        for key, variable in dataset.variables.items():
+            if key not in leading and variable.dtype.kind in "fi":
+                variable.attrs["units"] = self.units.get(str(key)) or "1"
+        return dataset
+
+    def diagnostics(self, found: Mapping[str, Diagnostics]) -> xr.Dataset:
+        """R-hat and ESS along a first dimension `statistic`."""
+        unitless = Schema(self.dims, {**self.coords, "statistic": list(STATISTICS)})
+        unitless.units = {name: unit for name, unit in self.units.items() if name not in found}
+        return unitless.dataset({name: np.stack(d) for name, d in found.items()}, ("statistic",))
+
+
+def raw_models(problem: Problem, models: Models) -> xr.Dataset:
+    """Every partition's columns along a dimension named after it, padded with NaN."""
+    arrays, schema = {}, Schema()
+    for p, partition in enumerate(problem.partitions):
+        width = int(models.count[..., p].max())
+        used = np.arange(width) < models.count[..., p, None]
+        for column, name in enumerate(partition.columns):
+            arrays[name] = np.where(used, models.cells[..., p, column, :width], np.nan)
+            schema.dims[name] = (partition.name,)
+    return schema.dataset(arrays)
+
+
+def sample_stats(problem: Problem, samples: Samples) -> xr.Dataset:
+    """The log likelihood on every rung of the ladder, and how often moves and swaps succeeded."""
+    rate = samples.accepts / np.where(samples.tries > 0, samples.tries, np.nan)
+    schema = Schema({"tempered_log_likelihood": ("rung",)})
+    stats = schema.dataset({"tempered_log_likelihood": samples.log_likelihood})
+    unit = {"units": "1"}
+    stats["beta"] = (("chain", "rung"), samples.beta, unit)
+    stats["swap_rate"] = (("chain", "rung"), rate[..., -1], unit)
+    stats["move_rate"] = (("chain", "rung", "move"), rate[..., :-1], unit)
+    return stats.assign_coords(move=[move.name for move in problem.moves])
+
+
+def data_groups(problem: Problem, samples: Samples, schema: Schema) -> dict[str, xr.Dataset]:
+    """The data, what each draw predicts with and without noise, and the pointwise likelihood."""
+    predicted = predictions(problem, samples.models)
+    values = problem.values(samples.models)
+    rng = np.random.default_rng([samples.settings["seed"], 1])
+    groups: dict[str, dict[str, np.ndarray]] = {
+        name: {}
+        for name in (
+            "observed_data",
+            "constant_data",
+            "predicted",
+            "posterior_predictive",
+            "log_likelihood",
+        )
+    }
+    schema = Schema(dict(schema.dims), schema.coords, dict(schema.units))
+    start = 0
+    for data in problem.datasets:
+        own, start = predicted[..., start : start + len(data.observed)], start + len(data.observed)
+        schema.dims[f"{data.name}_sigma"] = schema.dims.setdefault(
+            data.name, (f"{data.name}_dim_0",)
+        )
+        schema.units[f"{data.name}_sigma"] = schema.units.get(data.name, "")
+        groups["observed_data"][data.name] = data.observed
+        if data.stated:
+            groups["constant_data"][f"{data.name}_sigma"] = data.sigma
+        groups["predicted"][data.name] = own
+        groups["posterior_predictive"][data.name] = data.simulate(own, values, rng)
+        groups["log_likelihood"][data.name] = data.pointwise(own, values)
+    datasets = {
+        name: schema.dataset(arrays, () if name.endswith("_data") else DRAWS)
+        for name, arrays in groups.items()
+        if arrays
+    }
+    for variable in datasets.get("log_likelihood", xr.Dataset()).data_vars.values():
+        variable.attrs["units"] = "1"
+    return datasets
+
+
+def verdict(samples: Samples) -> str:
+    """One line on a run's convergence."""
+    found = samples.assessment
+    return (
+        samples.message
+        or f"Converged: R-hat at most {found.rhat:.4f}, ESS at least {found.ess:.0f}."
+    )
+
+
+@functools.cache
+def _versions() -> str:
+    others = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "xarray")}
+    return json.dumps({"bayes_seis": bayes_seis.__version__, **others})
+
+
+def finish(
+    kind: str,
+    groups: Mapping[str, xr.Dataset],
+    *,
+    converged: bool,
+    verdict: str,
+    prior: str,
+    settings: Mapping[str, Any],
+    **attributes: Any,
+) -> Any:
+    """The result, with a warning if it has not converged. An `invert_*` function calls it last."""
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "converged": int(converged),
+        "verdict": verdict,
+        "prior": prior,
+        "seed": settings["seed"],
+        "settings": json.dumps(dict(settings)),
+        "versions": _versions(),
+        "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **attributes,
+    }
+    if not converged:
+        warnings.warn(verdict, ConvergenceWarning, stacklevel=3)
+    groups["posterior"].attrs.update(attrs)
+    return of_kind(groups, attrs)

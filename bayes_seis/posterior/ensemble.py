@@ -1,0 +1,197 @@
+"""The result of every inversion."""
+
+from __future__ import annotations
+
+import importlib
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike, replacing
+from bayes_seis.posterior import arviz_bridge
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+STATISTICS = ("r_hat", "ess_bulk", "ess_tail")
+
+# The class that adds each kind of problem's queries and figures, as "module:class".
+KINDS = {
+    "custom": "ensemble:Posterior",
+    "profile": "profile:ProfilePosterior",
+}
+
+
+class Posterior:
+    """An ensemble of models with its prior, data and diagnostics.
+
+    Each group of the file is an attribute holding an `xarray.Dataset`, such as `posterior`, `prior`
+    and `observed_data`; `result["vs"]` is short for `result.posterior["vs"]`.
+    """
+
+    def __init__(self, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
+        self.groups = dict(groups)
+        self.attrs = dict(attrs)
+
+    def __getattr__(self, name: str) -> xr.Dataset:
+        groups = self.__dict__.get("groups", {})
+        if name not in groups:
+            raise AttributeError(f"no attribute or group {name!r}; the groups are {list(groups)}")
+        return groups[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.groups]
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.posterior[name]
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is under 1.01, and bulk and tail ESS over the target, everywhere."""
+        return bool(self.attrs["converged"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The seed and the other settings of the run."""
+        return json.loads(self.attrs["settings"])
+
+    @property
+    def verdict(self) -> str:
+        """One line on convergence; if there was none, where it failed and what to try."""
+        return self.attrs["verdict"]
+
+    def __repr__(self) -> str:
+        sizes = self.posterior.sizes
+        return (
+            f"<Posterior ({self.attrs['kind']}): {sizes['chain']} chains of {sizes['draw']} draws "
+            f"of {', '.join(map(str, self.posterior.data_vars))}>\n{self.verdict}"
+        )
+
+    def summary(
+        self, variables: Sequence[str] | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """Mean, deviation, median, central interval and diagnostics, a row for each quantity."""
+        if not 0 < interval < 1:
+            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+        levels = [(1 - interval) / 2, 0.5, (1 + interval) / 2]
+        heads = [f"{100 * levels[0]:g}%", "median", f"{100 * levels[2]:g}%"]
+        tables = []
+        for name in self._names(variables):
+            variable = self[name]
+            draws = variable.values.reshape(variable.shape[0] * variable.shape[1], -1)
+            columns = {"mean": draws.mean(0, float), "sd": draws.std(0, float, ddof=1)}
+            columns |= dict(zip(heads, np.quantile(draws, levels, axis=0), strict=True))
+            columns |= dict(
+                zip(STATISTICS, self.diagnostics[name].values.reshape(3, -1), strict=True)
+            )
+            columns["units"] = variable.attrs.get("units", "")
+            tables.append(pd.DataFrame(columns, index=element_labels(variable)))
+        return pd.concat(tables)
+
+    def _names(self, variables: Sequence[str] | None) -> list[str]:
+        known = [str(name) for name in self.posterior.data_vars if name in self.diagnostics]
+        names = [variables] if isinstance(variables, str) else list(variables or known)
+        for name in set(names) - set(known):
+            raise InputError(f"there is no variable {name!r}; there are {', '.join(known)}")
+        return names
+
+    def to_arviz(self) -> Any:
+        """The groups as the installed ArviZ holds them: `InferenceData`, or a `DataTree`."""
+        return arviz_bridge.to_arviz(self.groups, self.attrs)
+
+    def save(self, path: PathLike) -> None:
+        """Write one NetCDF-4 file, whole or not at all. `arviz.from_netcdf` opens it too."""
+        tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **self.groups})
+        encoding = {
+            f"/{group}": {
+                name: {"zlib": True, "complevel": 1}
+                for name, variable in dataset.data_vars.items()
+                if variable.dtype.kind in "fi" and variable.size > 1000
+            }
+            for group, dataset in self.groups.items()
+        }
+        with replacing(path) as partial:
+            tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The main figure for this kind of result, also written to `path` if one is given."""
+        from bayes_seis.plot.marginals import plot_marginals
+
+        return self._finish(plot_marginals(self._scalars(), self.groups.get("prior")), path)
+
+    def plot_trace(self, path: PathLike | None = None) -> Figure:
+        """Each chain's draws in order, for a few quantities, by ArviZ."""
+        return self._finish(arviz_bridge.plot("trace", self._scalars(8)), path)
+
+    def plot_rank(self, path: PathLike | None = None) -> Figure:
+        """The ranks of each chain's draws among all, by ArviZ. Converged chains look alike."""
+        return self._finish(arviz_bridge.plot("rank", self._scalars(8)), path)
+
+    def _scalars(self, most: int = 12) -> dict[str, xr.DataArray]:
+        """A few elements of each variable by label: evenly spaced ones, and the least converged."""
+        names, chosen = self._names(None)[:most], {}
+        arrays = [name for name in names if self[name].ndim > 2]
+        share = (most - len(names)) // max(len(arrays), 1)
+        for name in names:
+            variable, labels = self[name], element_labels(self[name])
+            worst = np.argmax(np.nan_to_num(self.diagnostics[name].values[0]))
+            for flat in sorted({worst, *np.linspace(0, len(labels) - 1, share + 2)[1:-1].round()}):
+                at = np.unravel_index(int(flat), variable.shape[2:])
+                element = variable[(slice(None), slice(None), *at)]
+                if np.isfinite(element).all():
+                    chosen[labels[int(flat)]] = element
+        return chosen
+
+    def _finish(self, figure: Figure, path: PathLike | None) -> Figure:
+        """Stamp a figure with what a reader must know, and write it."""
+        from bayes_seis.plot import style
+
+        style.stamp(figure, self.converged, bool(self.attrs.get("synthetic")))
+        if path is not None:
+            style.save(figure, path)
+        return figure
+
+
+def element_labels(variable: xr.DataArray) -> list[str]:
+    """Such as "vs[2.5]", for each element of a `(chain, draw, ...)` variable."""
+    axes = [
+        [f"{v:.6g}" if isinstance(v, float) else str(v) for v in variable[dim].values.tolist()]
+        for dim in variable.dims[2:]
+    ]
+    if not axes:
+        return [str(variable.name)]
+    return [f"{variable.name}[{', '.join(index)}]" for index in pd.MultiIndex.from_product(axes)]
+
+
+def of_kind(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
+    """A posterior of the class that its `kind` attribute calls for."""
+    module, name = KINDS[attrs["kind"]].split(":")
+    return getattr(importlib.import_module(f"bayes_seis.posterior.{module}"), name)(groups, attrs)
+
+
+def load(path: PathLike) -> Any:
+    """Read a `Posterior` written by its `save`."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"{file}: there is no such file")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
+            attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()}
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(f"{file} is not a NetCDF-4 file, or it is damaged") from None
+    if "format_version" not in attrs or "posterior" not in groups:
+        raise InputError(f"{file} is not a result of bayes_seis")
+    if attrs["format_version"] > FORMAT_VERSION or attrs["kind"] not in KINDS:
+        raise InputError(f"{file} was written by a newer bayes_seis; upgrade to read it")
+    for dataset in groups.values():
+        for variable in dataset.variables.values():
+            variable.encoding = {}
+    return of_kind(groups, attrs)

@@ -1,0 +1,57 @@
+"""The posterior of a 1-D profile."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike
+from bayes_seis.posterior import layered
+from bayes_seis.posterior.ensemble import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ProfilePosterior(Posterior):
+    """Adds queries on the layered models, which are in the groups `models` and `prior_models`."""
+
+    def at(self, depths: ArrayLike, variable: str = "vs", *, prior: bool = False) -> xr.DataArray:
+        """Draws of "vs", "vp" or "density" at any depths, from the posterior or the prior."""
+        if variable not in ("vs", "vp", "density"):
+            raise InputError(f'variable is {variable!r}; give "vs", "vp" or "density"')
+        models, depth = (
+            self.prior_models if prior else self.models,
+            np.array(depths, float, ndmin=1),
+        )
+        if not (depth >= 0).all():
+            raise InputError("depths are in km, and positive down")
+        return xr.DataArray(
+            layered.value_at(models["top"].values, models[variable].values, depth),
+            {
+                "chain": models.chain,
+                "draw": models.draw,
+                "depth": ("depth", depth, {"units": "km"}),
+            },
+            ("chain", "draw", "depth"),
+            variable,
+            models[variable].attrs,
+        )
+
+    def interface_probability(self, edges: ArrayLike, *, prior: bool = False) -> np.ndarray:
+        """The probability of an interface between each pair of neighbouring depths."""
+        depth = np.array(edges, float, ndmin=1)
+        if len(depth) < 2 or not (np.diff(depth) > 0).all():
+            raise InputError("edges must be two or more increasing depths")
+        models = self.prior_models if prior else self.models
+        return layered.interface_probability(models["top"].values, depth)
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """Vs with depth, interfaces, the number of layers and the fit to the data."""
+        from bayes_seis.plot.profile import plot_profile
+
+        return self._finish(plot_profile(self), path)

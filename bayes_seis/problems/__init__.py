@@ -1,0 +1,1 @@
+"""Where physics meets the engine."""

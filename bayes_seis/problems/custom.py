@@ -1,0 +1,43 @@
+"""A user's own problem."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.prior import balanced, draw_prior
+from bayes_seis.engine.problem import Problem
+from bayes_seis.engine.run import run
+from bayes_seis.errors import InputError
+from bayes_seis.posterior import assemble
+from bayes_seis.posterior.ensemble import Posterior
+
+PRIOR_DRAWS = 2000
+
+
+def invert(problem: Problem, **controls: Any) -> Posterior:
+    """Sample a `Problem`. The run controls are those of every inversion (docs/sampling.md)."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"invert takes a Problem, not {type(problem).__name__}")
+    settings = Controls.of(controls)
+    problem = balanced(problem)
+    samples = run(problem, settings)
+    prior = draw_prior(problem, PRIOR_DRAWS, samples.settings["seed"])
+    schema = assemble.Schema(units={p.name: p.units for p in problem.parameters})
+    groups = {
+        "posterior": schema.dataset(samples.quantities),
+        "prior": schema.dataset(problem.quantities(prior)),
+        "diagnostics": schema.diagnostics(samples.assessment.diagnostics),
+        "sample_stats": assemble.sample_stats(problem, samples),
+        **assemble.data_groups(problem, samples, schema),
+    }
+    if problem.partitions:
+        groups["models"] = assemble.raw_models(problem, samples.models)
+    return assemble.finish(
+        "custom",
+        groups,
+        converged=samples.converged,
+        verdict=assemble.verdict(samples),
+        prior="\n".join(map(repr, [*problem.partitions, *problem.parameters])),
+        settings=samples.settings,
+    )

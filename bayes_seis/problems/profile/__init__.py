@@ -1,0 +1,1 @@
+"""From dispersion curves to a posterior of Vs with depth."""

@@ -1,0 +1,198 @@
+"""Curves and a prior, set out as a problem for the engine."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_seis.data.curve import DispersionCurve
+from bayes_seis.engine.loop import Models
+from bayes_seis.engine.noise import DataSet, Noise
+from bayes_seis.engine.parameters import Layers, Parameter
+from bayes_seis.engine.plugs import CompiledTarget, Plug, Schedule
+from bayes_seis.engine.priors import LogUniform, Uniform
+from bayes_seis.engine.problem import Problem, Quantities
+from bayes_seis.errors import InputError
+from bayes_seis.posterior.layered import value_at
+from bayes_seis.problems.profile import curves as compiled
+from bayes_seis.problems.profile import structure
+from bayes_seis.problems.profile.prior import DENSITY_RULES, FixedLayer, ProfilePrior
+from forward.dispersion.chain import LOVE, RAYLEIGH, workspace
+
+MAX_POINTS = 5000
+_RULES = dict(
+    zip(DENSITY_RULES, (structure.BERTEUSSEN, structure.GARDNER, structure.NAFE_DRAKE), strict=True)
+)
+_KINDS = {"phase": compiled.PHASE, "group": compiled.GROUP, "ellipticity": compiled.ELLIPTICITY}
+_UNITS = {"thickness": "km", "bottom": "km", "vs": "km/s", "vs_bottom": "km/s", "density": "g/cm3"}
+
+
+def _recipe(prior: ProfilePrior) -> tuple[structure.Recipe, list[Any]]:
+    """How to build a stack, and the parameters that it is built from."""
+    parameters: dict[str, Parameter] = {}
+    rows = prior.layers if prior.is_fixed else [FixedLayer(1.0)]
+    places, constants = np.full((len(rows), 5), -1), np.full((len(rows), 5), np.nan)
+    for i, layer in enumerate(rows):
+        extent = "thickness" if layer.bottom is None else "bottom"
+        for column, key in enumerate((extent, "vs", "vs_bottom", "vp_vs", "density")):
+            value, name = getattr(layer, key), f"{key}_{i + 1}"
+            if value is None and key in ("vp_vs", "density"):
+                value = getattr(prior, key)
+                if not prior.vp_vs_by_layer:
+                    name = key
+                elif key == "vp_vs" and not prior.is_fixed:
+                    continue
+            if isinstance(value, str | float):
+                constants[i, column] = _RULES[value] if isinstance(value, str) else value
+            elif value is not None:
+                parameters.setdefault(name, Parameter(name, value, units=_UNITS.get(key, "")))
+                places[i, column] = list(parameters).index(name)
+    constants[-1, structure.EXTENT] = 0.0
+    recipe = structure.Recipe(
+        places,
+        constants,
+        sublayers=np.array([1 if layer.vs_bottom is None else layer.sublayers for layer in rows]),
+        by_bottom=np.array([layer.bottom is not None for layer in rows], np.int64),
+        water_depth=float(prior.water_depth),
+    )
+    if prior.is_fixed:
+        if not parameters:
+            raise InputError("every value of the layers is a number; give bounds for at least one")
+        return recipe, list(parameters.values())
+    assert prior.max_depth is not None
+    top = (
+        LogUniform(prior.min_depth, prior.max_depth)
+        if prior.min_depth
+        else Uniform(0, prior.max_depth)
+    )
+    values = {"layer_vs": prior.vs} | ({"layer_vp_vs": prior.vp_vs} if prior.vp_vs_by_layer else {})
+    increasing = "layer_vs" if prior.increasing or prior.max_drop == 0 else None
+    layers = Layers(
+        "layers",
+        {"top": top},
+        values,
+        prior.layers,
+        prior.layers_prior,
+        increasing=increasing,
+        start=0,
+    )
+    return recipe, [layers, *parameters.values()]
+
+
+def _curves(
+    curves: Sequence[DispersionCurve], periods: list[np.ndarray], spherical: bool
+) -> compiled.Curves:
+    keys: list[tuple[Any, ...]] = []
+    branches, rows, omega, first = [], [], [], 0
+    for curve, own in zip(curves, periods, strict=True):
+        key = (LOVE if curve.wave == "love" else RAYLEIGH, curve.mode, *own)
+        if key not in keys:
+            keys.append(key)
+            branches.append((*key[:2], len(omega), len(omega) + len(own)))
+            omega += list(2 * np.pi / own)
+        rows.append((keys.index(key), _KINDS[curve.kind], first))
+        first += len(own)
+    return compiled.Curves(np.array(omega), np.array(branches), np.array(rows), bool(spherical))
+
+
+def _names(curves: Sequence[DispersionCurve]) -> list[str]:
+    """Such as "rayleigh_phase" and "love_group_mode_1", numbered if they come again."""
+    names = [f"{c.wave}_{c.kind}" + (f"_mode_{c.mode}" if c.mode else "") for c in curves]
+    return [
+        name if names.count(name) == 1 else f"{name}_{names[: i + 1].count(name)}"
+        for i, name in enumerate(names)
+    ]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Memory:
+    layers: int
+    periods: int
+
+    def __call__(self, replicas: int) -> compiled.Workspace:
+        stack, solver = np.zeros((4, self.layers)), workspace(self.layers, self.periods)
+        return compiled.Workspace(stack, stack.copy(), solver, np.zeros(self.periods))
+
+    def stack(self, replicas: int) -> structure.Stack:
+        return structure.Stack(np.zeros((4, self.layers)))
+
+
+class ProfileProblem(Problem):
+    """Vs with depth from curves, under a completed prior. Convergence is judged at `depths`."""
+
+    def __init__(
+        self,
+        curves: Sequence[DispersionCurve],
+        prior: ProfilePrior,
+        noise: Sequence[Noise],
+        depths: np.ndarray,
+        spherical: bool = False,
+    ) -> None:
+        if (points := sum(map(len, curves))) > MAX_POINTS:
+            raise InputError(f"the curves hold {points:,} points; the limit is {MAX_POINTS:,}")
+        self.curves, self.prior, self.depths = list(curves), prior, depths
+        orders = [np.argsort(curve.periods, kind="stable") for curve in curves]
+        self.periods = [curve.periods[order] for curve, order in zip(curves, orders, strict=True)]
+        datasets = [
+            DataSet(name, c.velocity[order], None if c.sigma is None else c.sigma[order], model)
+            for name, c, order, model in zip(_names(curves), curves, orders, noise, strict=True)
+        ]
+        recipe, parameters = _recipe(prior)
+        self.survey = compiled.Survey(
+            recipe, _curves(curves, self.periods, spherical), prior.min_surface_amplitude
+        )
+        solid = int(recipe.sublayers.sum()) if prior.is_fixed else prior.layers[1]
+        self.memory = _Memory(solid + (prior.water_depth > 0), len(self.survey.curves.omega))
+        forward = Plug(compiled.predict_curves, self.survey, self.memory)
+
+        max_drop = 0.0 if prior.increasing else 1.0 if prior.max_drop is None else prior.max_drop
+        terms, checks = [], []
+        if prior.is_fixed or 0 < max_drop < 1:
+            terms = [
+                Plug(
+                    structure.limit_drops, structure.DropLimit(recipe, max_drop), self.memory.stack
+                )
+            ]
+        if max_drop > 0 and prior.min_surface_amplitude > 0:
+            checks = [Plug(compiled.exclude_trapped_waves, self.survey, self.memory)]
+        super().__init__(
+            parameters,
+            [CompiledTarget(forward, datasets, cache=self.memory.periods)],
+            terms=terms,
+            checks=checks,
+            constrained=bool(terms or checks),
+            schedule=Schedule(temperatures=4, warm_up=4000, sampling=8000),
+        )
+
+    def stacks(self, models: Models) -> np.ndarray:
+        """Thickness, Vp, Vs and density as `[chain, draw, 4, layer]`, padded with NaN."""
+        shape = models.count.shape[:2]
+        size = shape[0] * shape[1]
+        flat = Models(*(np.ascontiguousarray(a).reshape(size, *a.shape[2:]) for a in models))
+        stacks = np.full((size, 4, self.memory.layers), np.nan)
+        structure.build_all(self.survey.recipe, flat, stacks)
+        return stacks.reshape(*shape, 4, -1)
+
+    def layers(self, models: Models) -> dict[str, np.ndarray]:
+        """The top, Vp, Vs and density of the solid layers as `[chain, draw, layer]`."""
+        thickness, vp, vs, density = np.moveaxis(self.stacks(models), 2, 0)[
+            ..., int(self.prior.water_depth > 0) :
+        ]
+        top = np.zeros_like(thickness)
+        top[..., 1:] = np.cumsum(thickness[..., :-1], axis=-1)
+        return {"top": np.where(np.isnan(vs), np.nan, top), "vp": vp, "vs": vs, "density": density}
+
+    def quantities(self, draws: Models) -> Quantities:
+        layers, values = self.layers(draws), self.values(draws)
+        quantities = {"vs": value_at(layers["top"], layers["vs"], self.depths)}
+        if self.prior.is_fixed:
+            quantities["n_layers"] = np.full(draws.count.shape[:2], len(self.prior.layers))
+        elif self.prior.vp_vs_by_layer:
+            quantities["vp_vs"] = value_at(layers["top"], layers["vp"] / layers["vs"], self.depths)
+        return quantities | values
+
+    def label(self, name: str, index: tuple[int, ...]) -> str:
+        return f"{name} at {self.depths[index[0]]:.4g} km" if index else name
