@@ -1,0 +1,70 @@
+"""Choosing the format that reads a file, and the labels that its name or title suggests."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from itertools import takewhile
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from bayes_seis.data import checks
+from bayes_seis.data.headings import words
+from bayes_seis.data.records import Records
+from bayes_seis.data.source import Source
+
+
+def parse(
+    source: Source, what: str, formats: Mapping[str, ModuleType], format: str | None, **options: Any
+) -> Any:
+    """Call `read_<what>` of the named format, or of the first whose `has_<what>` accepts the file.
+
+    "table" takes what no other format claims, and every file whose columns the user names.
+    """
+    if format is not None:
+        name = checks.choice(format, "format", list(formats))
+    elif source.columns is not None or not (source.is_text or source.is_tar):
+        name = "table"
+    else:
+        others = (name for name in formats if name != "table")
+        name = next((n for n in others if getattr(formats[n], f"has_{what}")(source)), "table")
+    # What overflows or divides by zero here is refused, by its row, in the constructors.
+    with np.errstate(all="ignore"):
+        return getattr(formats[name], f"read_{what}")(source, **options)
+
+
+_HINTS = {
+    "wave": ("love", r"\blove\b", r"\brayleigh\b"),
+    "kind": (
+        "group",
+        r"\bgroup vel|\bvelocidad de grupo|\b(love|rayleigh) group",
+        r"\b(ph|f)ase\b",
+    ),
+}
+_DEFAULTS = {"wave": "rayleigh", "kind": "phase"}
+
+
+def fill_labels(source: Source, records: Records, wave: str | None, kind: str | None) -> None:
+    """Give a wave and a kind to the rows that have none.
+
+    The argument comes first, then a word in the file's name or title, then Rayleigh phase.
+    """
+    for key, given in (("wave", wave), ("kind", kind)):
+        stated = checks.texts(records.columns.get(key, ""), key, len(records))
+        if (stated == "").any():
+            stated = np.where(stated == "", given or _hinted(source, key), stated)
+        records.columns[key] = stated
+
+
+def _hinted(source: Source, key: str) -> str:
+    value, pattern, contrary = _HINTS[key]
+    title = takewhile(lambda line: not re.match(r"\s*[-+.\d]", line), source.head[:10])
+    text = " ".join(word for line in (source.file_name, *title) for word in words(line))
+    if not re.search(pattern, text) or re.search(contrary, text):
+        return _DEFAULTS[key]
+    checks.announce(
+        f'{source.name}: read as {key}="{value}", from its name or title; pass {key}= to settle it'
+    )
+    return value

@@ -1,0 +1,276 @@
+"""The table reader that every format shares: columns by meaning, as numbers, angles or text."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from bayes_seis.data import checks
+from bayes_seis.data.coordinates import parse_angle
+from bayes_seis.data.headings import Heading, Vocabulary, recognise, resembles, words
+from bayes_seis.data.layout import find_layout
+from bayes_seis.data.source import Columns, Source
+from bayes_seis.data.tabular import FORMULA_STARTS
+from bayes_seis.errors import InputError
+from forward.arrays import Floats
+
+MAX_TEXT_LENGTH = 200
+
+Key = str | int  # what a column means, or its place
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "?"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+
+
+class Table:
+    """The cells of delimited text, a workbook or a DataFrame, under a vocabulary's keys."""
+
+    def __init__(self, source: Source, vocabulary: Vocabulary) -> None:
+        self.source, self.vocabulary = source, vocabulary
+        self.title, header, rows, self._aligned = find_layout(source, vocabulary)
+        self.header = [" ".join(cell.split()) for cell in header]
+        rows = [row for row in rows if row[1] != header]
+        if rows and self._are_units(rows[0][1]):
+            units = rows.pop(0)[1] + [""] * len(header)
+            self.header = [f"{a} {b}".strip() for a, b in zip(self.header, units, strict=False)]
+        if not rows:
+            raise source.error("the table has no rows of data")
+        self.lines = [number for number, _ in rows]
+        self._rows = [cells for _, cells in rows]
+        self.headings: dict[int, Heading] = {}
+        if self.header and source.columns is None:
+            self._name_columns(self.header)
+        elif source.columns is not None:
+            self.assume(source.columns)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, key: str) -> bool:
+        return bool(self.places(key))
+
+    @property
+    def unnamed(self) -> bool:
+        """Whether neither a header nor the user says what the columns are."""
+        return not self.header
+
+    @cached_property
+    def width(self) -> int:
+        """The number of columns that the first rows fill."""
+        filled = (i for cells in self._rows[:100] for i, cell in enumerate(cells) if cell.strip())
+        return max(filled) + 1
+
+    def assume(self, columns: Columns) -> None:
+        """Name the columns: all in order, or some by their present heading. None skips one."""
+        if isinstance(columns, Mapping):
+            names = {"".join(words(str(old))): new for old, new in columns.items()}
+            present = ["".join(words(cell)) for cell in self.header]
+            if not set(names) <= set(present):
+                raise self.error(f"columns= renames a heading that is not among {self.header}")
+            given = list(names.values())
+            header = [names.get(a, b) or "" for a, b in zip(present, self.header, strict=True)]
+        else:
+            given = list(columns.split(",") if isinstance(columns, str) else columns)
+            header = [str(name or "").strip() for name in given]
+            if len(header) > max(self.width, len(self.header)):
+                raise self.error(f"{len(header)} columns are named, but there are {self.width}")
+            header += [""] * (max(self.width, len(self.header)) - len(header))
+        for name in given:
+            if words(str(name or "")) and not recognise(str(name), self.vocabulary):
+                known = ", ".join(self.vocabulary)
+                raise self.error(f"columns= has {name!r}; the columns known here are {known}")
+        self._name_columns(header)
+
+    def require(self, *keys: str, example: str) -> None:
+        """Refuse a table that has none of `keys`, showing how to name its columns."""
+        if not any(key in self for key in keys):
+            seen = f"among {', '.join(self.header)[:200]}" if self.header else "(it has no header)"
+            raise self.error(
+                f"found no {' or '.join(keys)} column {seen}; "
+                f'name the columns in order, as in columns="{example}"'
+            )
+
+    def places(self, key: str) -> list[int]:
+        return [place for place, heading in self.headings.items() if heading.key == key]
+
+    def heading(self, key: Key) -> Heading:
+        place = self._place(key)
+        return self.headings.get(place) or Heading("", "", "", f"column {place + 1}")
+
+    def factor(self, key: Key) -> float | None:
+        """What turns the heading's unit into the vocabulary's; None if it states no unit."""
+        heading = self.heading(key)
+        units = self.vocabulary[heading.key].units if heading.unit else None
+        if units is None:
+            return None
+        if heading.unit not in units:
+            raise self.error(
+                f"the unit of {heading.text!r} is not known; rename the column with "
+                f'columns={{"{heading.text}": "{heading.key}_{next(iter(units))}"}} if it is so'
+            )
+        return units[heading.unit]
+
+    def cells(self, key: Key) -> list[str]:
+        place = self._place(key)
+        return [cells[place].strip() if place < len(cells) else "" for cells in self._rows]
+
+    def texts(self, key: Key) -> checks.Texts:
+        """A column as it was written; empty if there is no such column."""
+        if isinstance(key, str) and key not in self:
+            return np.full(len(self), "")
+        cells = self.cells(key)
+        for row, cell in enumerate(cells):
+            if len(cell) > MAX_TEXT_LENGTH:
+                raise self.error(f"a cell has over {MAX_TEXT_LENGTH} characters", row)
+            if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS):
+                cells[row] = cell[1:]
+            elif cell.startswith('="') and cell.endswith('"'):  # how spreadsheets keep 0001
+                cells[row] = cell[2:-1]
+        if self.source.encoding_assumed:
+            with self.naming_rows():
+                checks.caution(
+                    np.array([not cell.isascii() for cell in cells]),
+                    lambda i: f"{cells[i]!r} was read as Windows-1252; if wrong, pass encoding=",
+                )
+        return np.array(cells, dtype=str)
+
+    def numbers(self, key: Key) -> Floats:
+        """A column in the file's own unit; NaN where a cell is empty or there is no column."""
+        if isinstance(key, str) and key not in self:
+            return np.full(len(self), np.nan)
+        cells = self.cells(key)
+        if "," not in self._decimal_marks and "_" not in "".join(cells):
+            with contextlib.suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells])
+        heading = self.heading(key)
+        return np.array([self._number(cell, heading, row) for row, cell in enumerate(cells)])
+
+    def is_numeric(self, key: Key) -> bool:
+        try:
+            self.numbers(key)
+        except InputError:
+            return False
+        return True
+
+    def quantity(self, key: Key) -> Floats:
+        """A column in the vocabulary's unit, which is also assumed if the heading has none."""
+        present = not isinstance(key, str) or key in self
+        return self.numbers(key) * ((self.factor(key) or 1) if present else 1)
+
+    def speed_factor(self, key: Key) -> float:
+        """What turns a velocity into km/s. Without a unit, values above 15 can only be m/s."""
+        if factor := self.factor(key):
+            return factor
+        values = self.numbers(key)
+        if np.count_nonzero(values > 15) <= np.count_nonzero(values <= 15):
+            return 1.0
+        self.announce(f"{self.heading(key).text!r} has no unit; by its size it is read as m/s")
+        return 1e-3
+
+    def angles(self, key: Key, axis: str) -> Floats:
+        """Degrees north or east, from decimals or from degrees, minutes and seconds."""
+        if self.is_numeric(key):
+            degrees = self.numbers(key)
+        else:
+            degrees = np.full(len(self), np.nan)
+            for row, cell in enumerate(self.cells(key)):
+                try:
+                    if cell.lower() not in _MISSING:
+                        degrees[row] = parse_angle(cell.replace("–", "-"), axis)
+                except InputError as error:
+                    raise self.error(str(error), row) from None
+        if self.factor(key) != -1:
+            return degrees
+        if (degrees < 0).any():
+            self.announce(f"{self.heading(key).text!r} has signed values; their signs are kept")
+            return degrees
+        return -degrees
+
+    def name_row(self, row: int) -> str:
+        return self.source.place(self.lines[row])
+
+    def naming_rows(self) -> contextlib.AbstractContextManager[None]:
+        return checks.naming_rows(self.name_row)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return self.source.error(message, None if row is None else self.lines[row])
+
+    def ambiguity(self, places: list[int]) -> InputError:
+        first, second = (self.headings[place] for place in places[:2])
+        return self.error(
+            f"{first.text!r} and {second.text!r} both look like the {first.key}; "
+            f'skip one, as in columns={{"{second.text}": None}}'
+        )
+
+    def announce(self, message: str) -> None:
+        checks.announce(f"{self.source.name}: {message}")
+
+    def _place(self, key: Key) -> int:
+        places = [key] if isinstance(key, int) else self.places(key)
+        if len(places) > 1:
+            raise self.ambiguity(places)
+        return places[0]
+
+    def _are_units(self, cells: list[str]) -> bool:
+        known = {unit for column in self.vocabulary.values() for unit in column.units or ()}
+        units = ["".join(words(cell)) for cell in cells]
+        return bool(self.header) and any(units) and all(unit in known for unit in units if unit)
+
+    def _name_columns(self, header: list[str]) -> None:
+        self.header = header
+        named = {place: recognise(text, self.vocabulary) for place, text in enumerate(header)}
+        self.headings = {place: heading for place, heading in named.items() if heading}
+        size = len(header)
+        for row, cells in enumerate(self._rows):
+            if len(cells) != size and ("".join(cells[size:]).strip() or not self._aligned):
+                raise self.error(
+                    f"the row has {len(cells)} cells for {size} columns; is a value missing, or "
+                    "does one hold the separator? A note must start with #",
+                    row,
+                )
+        for place, text in enumerate(header if len(self.headings) > 1 else ()):
+            key = None if place in self.headings else resembles(text, self.vocabulary)
+            if key and key not in self:
+                self.announce(
+                    f"the column {text!r} is not read; if it is the {key}, "
+                    f'pass columns={{"{text}": "{key}"}}'
+                )
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that the first rows show to be decimal, not separators of thousands."""
+        cells = (cell.strip() for cells in self._rows[:200] for cell in cells)
+        return {
+            mark
+            for cell in cells
+            for mark in ".,"
+            if mark in cell
+            and _NUMBER.fullmatch(cell[:60].replace(",", ".").lower())
+            and not _THOUSANDS.fullmatch(cell)
+        }
+
+    def _number(self, cell: str, heading: Heading, row: int) -> float:
+        plain = cell.lower().replace("–", "-")
+        if plain in _MISSING:
+            return np.nan
+        if heading.unit == "percent":
+            plain = plain.removesuffix("%").strip()
+        if _THOUSANDS.fullmatch(plain):
+            if self._decimal_marks and plain[-4] not in self._decimal_marks:
+                raise self.error(
+                    f"{cell!r} in {heading.text!r} could be a decimal or thousands, since other "
+                    "cells use another decimal mark; write it without a thousands separator",
+                    row,
+                )
+        elif grouped := _GROUPED.fullmatch(plain):
+            plain = plain.replace(grouped[1], "")
+        plain = plain.replace(",", ".").replace("d", "e")  # Fortran writes 1.0D-03
+        if len(plain) > 60 or not _NUMBER.fullmatch(plain):
+            raise self.error(f"{cell[:60]!r} in {heading.text!r} is not a number", row)
+        return float(plain)
