@@ -75,7 +75,8 @@ def _without_header(title: list[str], rows: list[Row], aligned: bool) -> Layout:
         if 2 * count >= values and not wordy:
             break
         first += 1
-    header = sample[first - 1] if first and _width(sample[first - 1]) == width else []
+    extra = _width(sample[first - 1]) - width if first else -1
+    header = sample[first - 1] if extra == 0 or (aligned and extra > 0) else []
     above = [" ".join(cells) for cells in sample[: first - bool(header)]]
     return Layout(title + above, header, rows[first:], aligned)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Mapping
 from itertools import takewhile
@@ -22,17 +23,26 @@ def parse(
     """Call `read_<what>` of the named format, or of the first whose `has_<what>` accepts the file.
 
     "table" takes what no other format claims, and every file whose columns the user names.
+    `options` that are not None go to the format, which must have a use for them.
     """
     if format is not None:
         name = checks.choice(format, "format", list(formats))
-    elif source.columns is not None or not (source.is_text or source.is_tar):
+    elif source.columns is not None or source.frame is not None or source.is_workbook:
         name = "table"
     else:
-        others = (name for name in formats if name != "table")
-        name = next((n for n in others if getattr(formats[n], f"has_{what}")(source)), "table")
+        tests = {name: getattr(module, f"has_{what}", None) for name, module in formats.items()}
+        name = next((name for name, test in tests.items() if test and test(source)), "table")
+    read = getattr(formats[name], f"read_{what}")
+    given = {key: value for key, value in options.items() if value is not None}
+    if unused := given.keys() - inspect.signature(read).parameters.keys():
+        raise source.error(f"{min(unused)}= has no meaning for the {name} format")
     # What overflows or divides by zero here is refused, by its row, in the constructors.
     with np.errstate(all="ignore"):
-        return getattr(formats[name], f"read_{what}")(source, **options)
+        return read(source, **given)
+
+
+def is_from_obspy(source: Any) -> bool:
+    return type(source).__module__.startswith("obspy.")
 
 
 _HINTS = {
