@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -185,7 +185,7 @@ def follow(grid: Grid, field: Field, receiver: Triple, path: Floats2) -> tuple[i
     as a slow ray, and then the quickest of those that set off to each side is taken.
     """
     time = sample(grid, field, receiver)[0]
-    best = np.intp(-1)
+    best: Any = np.intp(-1)  # Not a literal, for which the callee would be compiled again.
     count, least, at_edge = _descend(grid, field, receiver, best, path)
     if least > time * (1 + _SUSPECT):
         for swerve in range(0 if grid.strides[0] else 2, 6):

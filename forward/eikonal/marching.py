@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forward.arrays import Floats, Floats3, ShortInts, ShortInts2
+from forward.arrays import Floats, Floats3, ShortInts
 from forward.eikonal.grid import PADDING, Grid, Triple, find_cell, interpolate
 from forward.jit import kernel
 
@@ -27,8 +27,9 @@ from forward.jit import kernel
 # each other, which changes a time by at most half the square of this share.
 BUCKET = 0.02
 
+_CACHE_LINE = 64
 _LANES = 8
-_BLOCK = 128
+_BLOCK = 120  # An odd number of cache lines, or a block's rows would evict each other.
 _NEVER = 1e30
 _END = -1
 
@@ -44,6 +45,8 @@ _BLOCK_TYPE = np.dtype(
     ],
     align=True,
 )
+# A queued node, and the entry before it in its bucket.
+_ENTRY_TYPE = np.dtype([("node", "i4"), ("before", "i4")], align=True)
 
 
 class Workspace(NamedTuple):
@@ -51,7 +54,7 @@ class Workspace(NamedTuple):
 
     tau: Floats  # Positive where known, minus the trial value where not, and zero in the padding.
     heads: ShortInts  # A ring of buckets: the latest entry of each.
-    entries: ShortInts2  # A node, and the entry before it in its bucket.
+    entries: Any
     accepted: ShortInts
     pending: ShortInts
     block: Any
@@ -63,13 +66,14 @@ def make_workspace(grid: Grid) -> Workspace:
     longest_step = 4 * max(grid.spacing) * grid.greatest_slowness
     buckets = longest_step / (BUCKET * min(grid.spacing) * grid.least_slowness)
     links = grid.ndim * nodes + 8  # A node is queued once for each link to an earlier one.
+    raw = np.zeros(_BLOCK_TYPE.itemsize + _CACHE_LINE, np.uint8)
     return Workspace(
         tau=np.zeros(grid.slowness.size),
         heads=np.full(2 ** math.ceil(math.log2(buckets)), _END, np.int32),
-        entries=np.empty((links, 2), np.int32),
+        entries=np.empty(links, _ENTRY_TYPE),
         accepted=np.empty(nodes + 1, np.int32),
         pending=np.empty(links, np.int32),
-        block=np.zeros(1, _BLOCK_TYPE),
+        block=np.frombuffer(raw.data, _BLOCK_TYPE, 1, -raw.ctypes.data % _CACHE_LINE),
     )
 
 
@@ -82,7 +86,7 @@ def _upwind(
     bend: float,
     unresolved: float,
 ) -> tuple[float, float, float]:
-    """a², t and the earlier neighbour's T² on an axis of step h, where the node is x from the source.
+    """a², t and the earlier neighbour's T² on an axis of step h, at x from the source.
 
     Times are compared by their squares, which needs no root, and every branch is a choice between
     two values, so that the caller's loop vectorises.
@@ -159,8 +163,8 @@ def _update(grid: Grid, source: Triple, bend: Triple, now: float, block: Any, co
         w2, t2, first2 = _upwind(_stencil(block, np.intp(2), lane), z, hz, r2, bend[2], width * r)
         tau = _solve(w0, t0, w1, t1, w2, t2, block.slowness[lane] ** 2 * r2)
         # Second order overshoots at sharp contrasts, but no node precedes the front, nor all of
-        # its neighbours: that would leave a pit in which rays end.
-        earliest = max(math.sqrt(min(first0, first1, first2)) * (1 + 1e-9), now)
+        # its neighbours: that would leave a pit in which rays end. (T² may round below zero.)
+        earliest = max(math.sqrt(abs(min(first0, first1, first2))) * (1 + 1e-9), now)
         block.tau[lane] = tau if tau * r > earliest else earliest / r
         block.time[lane] = max(tau * r, earliest)
 
@@ -266,8 +270,8 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
                 tau[at(node)] = -block.tau[lane]
                 due = int(block.time[lane] * per_width)
                 slot = at(min(max(due, bucket), bucket + ring) & ring)
-                entries[at(n_entries), 0] = node
-                entries[at(n_entries), 1] = heads[slot]
+                entries[at(n_entries)].node = node
+                entries[at(n_entries)].before = heads[slot]
                 heads[slot] = n_entries
                 n_entries += 1
 
@@ -279,7 +283,7 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
         heads[at(bucket & ring)] = _END
         n_accepted = 0
         while entry != _END:
-            node, entry = entries[at(entry), 0], entries[at(entry), 1]
+            node, entry = entries[at(entry)].node, entries[at(entry)].before
             accepted[at(n_accepted)] = node
             n_accepted += tau[at(node)] < 0  # Otherwise an entry with a better time came first.
             tau[at(node)] = abs(tau[at(node)])

@@ -204,7 +204,9 @@ def _build(
         depths, velocity = _flatten(depths, velocity, deepest, farthest.max())
     source_depths, legs = np.column_stack([nodes, in_model(nodes)]), _make_legs(depths)
     for group, n in enumerate(members):
-        distances = np.maximum(np.linspace(*spans[group], counts[group]) ** 2, _NEAREST)
+        distances = np.maximum(
+            np.linspace(spans[group, 0], spans[group, 1], counts[group]) ** 2, _NEAREST
+        )
         fill_table(
             depths,
             velocity[phase[n]],
