@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forward.arrays import Floats, Floats2, Ints, Ints2
-from forward.eikonal.grid import as_numbers, check_velocity
+from forward.eikonal.grid import as_numbers
 from forward.hypocentre import request
 from forward.hypocentre.curvature import flat_depth, velocity_factor
 from forward.hypocentre.curves import Curve, Legs, fill_table, first_arrivals
@@ -29,7 +29,7 @@ def _check_model(depths: ArrayLike, velocity: ArrayLike, name: str) -> tuple[Flo
         raise ValueError(
             f"{name} has shape {z.shape} and velocity {v.shape}; give one velocity for each depth"
         )
-    check_velocity(v)
+    request.check_speeds(v)
     if not np.isfinite(z).all() or np.any(np.diff(z) < 0):
         raise ValueError(f"{name} is {z.tolist()}; depths must be finite and run downwards")
     return np.array(z), np.array(v, ndmin=2, order="C")

@@ -4,12 +4,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats2, Ints
-from forward.eikonal.grid import as_numbers, require_memory
+from forward.eikonal.grid import as_numbers, check_velocity, require_memory
 
 MAX_MEGABYTES = 256.0
 _HIGHEST, _DEEPEST = -10.0, 2900.0  # Above every summit; the base of the mantle.
 _DEEPEST_STATION = 15.0  # Beneath every trench and borehole.
 _FARTHEST = 20_040.0  # The antipode.
+_FASTEST = 50.0  # Far above any rock in km/s, and below any soil in m/s.
+
+
+def check_speeds(velocity: np.ndarray) -> None:
+    """Refuse velocities that are not positive, or not in km/s."""
+    check_velocity(velocity)
+    if velocity.max() > _FASTEST:
+        raise ValueError(f"velocity reaches {velocity.max():g}; it must be in km/s, not m/s")
 
 
 def check_depths(depths: np.ndarray, name: str, deepest: float = _DEEPEST) -> None:

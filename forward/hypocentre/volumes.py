@@ -10,7 +10,6 @@ from forward.eikonal.grid import (
     MAX_NODES,
     as_numbers,
     check_spacing,
-    check_velocity,
     make_grid,
     require_memory,
 )
@@ -46,14 +45,14 @@ def _enclose(*points: Floats2) -> Floats2:
     return np.column_stack([columns.min(axis=1), columns.max(axis=1)])
 
 
-def _solver_steps(region: Floats2, steps: Floats) -> Floats:
+def _solver_steps(region: Floats2, steps: Floats, most: int) -> Floats:
     """The model's steps, each divided by a whole number so that cells come closer to cubes."""
     lengths = np.ptp(region, axis=1)
     parts = np.ones(3)
     while True:
         widths = steps / parts
         finer = parts + (widths > 0.99 * widths.max())
-        if np.prod(lengths * finer / steps + 1) > _SOLVER_NODES:
+        if np.prod(lengths * finer / steps + 1) > most:
             return widths
         parts = finer
 
@@ -93,7 +92,7 @@ def grid_tables(
             f"velocity has shape {model.shape}; it must be (x, y, z) or (phase, x, y, z), with at "
             "least 2 nodes along x, y and z"
         )
-    check_velocity(model)
+    request.check_speeds(model)
     slowness = 1 / model.reshape(-1, *model.shape[-3:])
     model_steps, corner = check_spacing(spacing, 3), as_numbers(origin, "origin")
     if corner.shape != (3,) or not np.isfinite(corner).all():
@@ -113,10 +112,14 @@ def grid_tables(
         return -EARTH_RADIUS * np.expm1(-z / EARTH_RADIUS) if curved else z
 
     region = to_solver(_enclose(extent, limits))
-    steps = _solver_steps(region, model_steps)
+    steps = _solver_steps(region, model_steps, _SOLVER_NODES)
     sources = to_solver(positions.T).T
     regions = [_enclose(region, source) for source in sources]
-    largest = max(np.prod(np.ptp(part, axis=1) / steps + 7) for part in regions)
+    # Reaching out to a far station may take four times the nodes; beyond that, subdivide less.
+    widths = [
+        np.maximum(steps, _solver_steps(part, model_steps, 4 * _SOLVER_NODES)) for part in regions
+    ]
+    largest = (np.ptp(regions, axis=2) / widths + 7).prod(axis=1).max()
     remedy = "use a wider spacing, a smaller box, or leave out the farthest stations"
     if largest > MAX_NODES:
         raise ValueError(
@@ -138,15 +141,15 @@ def grid_tables(
     values = request.allocate(len(positions) * math.prod(shape)).reshape(-1, *shape)
 
     def fill(n: int) -> None:
-        x, y, z = axes = _cover(regions[n], corner, steps)
+        x, y, z = axes = _cover(regions[n], corner, widths[n])
         first = np.array([x[0], y[0], z[0]])
         places = [(c - corner[a]) / model_steps[a] for a, c in enumerate((x, y, true_depth(z)))]
         factor = velocity_factor(true_depth(z)) if curved else 1.0
-        grid = make_grid(factor / _resample(slowness[phase[n]], places), steps)
+        grid = make_grid(factor / _resample(slowness[phase[n]], places), widths[n])
         work = make_workspace(grid)
         east, north, down = np.clip(sources[n] - first, 0, [np.ptp(c) for c in axes]).tolist()
         march(grid, (east, north, down), work)
-        places = [(nodes[a] - first[a]) / steps[a] for a in range(3)]
+        places = [(nodes[a] - first[a]) / widths[n][a] for a in range(3)]
         values[n] = _resample(grid.unpadded(work.tau), places)
         if curved:
             across = (nodes[0][:, None] - sources[n, 0]) ** 2 + (nodes[1] - sources[n, 1]) ** 2

@@ -128,6 +128,7 @@ def test_layered_derivatives_match_finite_differences():
         (([5, 0], [4, 5], 1, 1), "run downwards"),
         (([0, 5], [0, 5], 1, 1), "positive"),
         (([0], [[4], [2]], 1, 1), "one phase"),
+        (([0], [4000], 1, 1), "not m/s"),
         (([0], [4], -1, 1), "distance"),
         (([0], [4], 1, np.nan), "source_depth"),
         (([0], [4], 1, 1, -1500), "km below sea level"),
