@@ -27,7 +27,7 @@ WIDTH = 8
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
-# For functions that take or return lanes: Python cannot call them, and a call would spill registers.
+# For functions that take or return lanes: Python cannot call them, and calls spill registers.
 lane_kernel = kernel(allocates=False, no_cpython_wrapper=True, forceinline=True)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

@@ -19,15 +19,26 @@ from forward.dispersion.lanes import (
     store,
     where,
 )
-from forward.dispersion.layers import Layers, first_solid
+from forward.dispersion.layers import LOVE, Layers, first_solid
 from forward.dispersion.secular import secular, to_trial, to_velocity
 from forward.jit import kernel
 
 # The largest trial: 5e-15 below the half-space's Vs, clear of rounding in layers with the same Vs.
 _CUT_OFF = 1.0 - 1e-7
-_TOLERANCE = 1e-8
-_NARROWEST = 1e-13
+# Relative to t. The root is interpolated within the bracket, so its error is far smaller.
+_BRACKET = 2e-6
+_GAP = 4e-9
 _MAX_TRIALS = 300
+# A hint may be exactly another mode's root, and within rounding of a root the count is noise.
+_NUDGE = 1.0 - 3e-8
+
+# Under strong contrasts a Rayleigh branch ω(k) can fold, and so cross one frequency three times.
+# These limits on where to look are empirical, with a wide margin (studies/dispersion_accuracy.py).
+_FOLD_CONTRAST = 12.0  # Largest rigidity over the least.
+_FOLD_DROP = 2.5  # The fundamental mode also needs a layer this much stiffer than one below it.
+_FOLD_SPEED = 1.3  # Phase velocity over the slowest body wave's.
+_CURVATURE = 4.0  # Of ln ω against ln k, at a minimum.
+_FINEST = 1e-3
 
 
 @lane_kernel
@@ -47,12 +58,13 @@ def _search(layers: Layers, omega: Lanes, wave: int, mode: int, t: Lanes, reach:
     """The root in t, or NaN, from a first trial that may be wrong by about the share `reach`.
 
     The count alone moves the ends of the bracket; values of the function only suggest the next
-    trial. A root is accepted once the counts at the ends are `mode` and `mode + 1`, which is a
-    change of sign around that mode and no other, and the last three trials lie on a line.
+    trial. A root is accepted once the bracket is narrow and the counts at its ends are `mode` and
+    `mode + 1`, which is a change of sign around that mode and no other. A short step proves
+    nothing: the function also vanishes at the next mode, which may be where the hint came from.
     """
     root = spread(math.nan)
     low, high, count_low, count_high = spread(0.0), spread(math.inf), root, root
-    t1, t2, f1, slope12 = root, root, root, root
+    f_low, f_high, t1, t2, f1, slope12 = root, root, root, root, root, root
     stride1, stride2 = high, high
     searching = t > 0.0
     for _ in range(_MAX_TRIALS):
@@ -60,37 +72,34 @@ def _search(layers: Layers, omega: Lanes, wave: int, mode: int, t: Lanes, reach:
         below = count <= mode
         low, count_low = where(below, t, low), where(below, count, count_low)
         high, count_high = where(below, high, t), where(below, count_high, count)
+        f_low, f_high = where(below, f, f_low), where(below, f_high, f)
 
         # The zero of the hyperbola through three trials (Jarratt and Nudds, 1965), or the secant's.
         slope = (f - f1) / (t - t1)
         bend = (slope - slope12) / ((t - t2) * slope12)
         secant, curved = -f / slope, -f / (slope - f1 * bend)
         step = where(abs(curved) < math.inf, curved, secant)
-        estimate = t + step
-        inside = (estimate >= low) & (estimate <= high)
-        settled = (
-            inside
-            & (abs(slope - slope12) < 0.1 * abs(slope))
-            & (abs(curved - secant) < _TOLERANCE * t)
-            & (abs(step * (t - t1)) < _TOLERANCE * t * t)
-        )
-        found = settled & (count_low == mode) & (count_high == mode + 1)
-        # Modes closer than rounding, as in twin channels, can only be squeezed.
-        squeezed = high - low < _NARROWEST * t
-        root = where(searching & (found | squeezed), where(found, estimate, t), root)
-        searching &= ~(found | squeezed | (low >= _CUT_OFF))
+        estimate, gap = t + step, _GAP * t
+        inside = (estimate > low - gap) & (estimate < high + gap)
+        isolated = (count_low == mode) & (count_high == mode + 1) & (high - low < _BRACKET * t)
+        chord = low + (high - low) * f_low / (f_low - f_high)
+        found = isolated & (abs(chord - estimate) < gap) & (abs(step) < 8.0 * gap)
+        # Modes closer together than this, as in twin channels, are not told apart.
+        found |= high - low < gap
+        root = where(searching & found, minimum(maximum(chord, low), high), root)
+        searching &= ~(found | (low >= _CUT_OFF))
         if not any_lane(searching):
             break
 
-        # Near the root, aim just past it, so that trials from one side do not leave the other open.
+        # Aim just past the root as seen from the nearer end, so that the farther end closes in.
+        past = minimum(gap, 0.25 * (high - low))
+        from_low = estimate - low < high - estimate
+        aim = where(from_low, maximum(estimate, low) + past, minimum(estimate, high) - past)
         closed = (low > 0.0) & (high < math.inf)
-        past = where(abs(step) < 1e-4 * t, 0.02 * abs(step) + 1e-11 * t, 0.0)
-        aim = estimate + where(below, past, -past)
         trusted = (
-            (abs(count - (mode + 0.5)) < 1.0)
-            & (aim > low)
-            & (aim < high)
-            & (abs(step) < where(closed, 0.5 * stride2, 8.0 * reach * t))
+            inside
+            & (abs(count - (mode + 0.5)) < 1.0)
+            & (abs(step) < where(closed, 0.5 * stride2, (0.2 + 4.0 * reach) * t))
             & (aim > 0.25 * t)
         )
         outward = where(below, t * (1.0 + reach), t / (1.0 + reach))
@@ -102,6 +111,52 @@ def _search(layers: Layers, omega: Lanes, wave: int, mode: int, t: Lanes, reach:
     return root
 
 
+@lane_kernel
+def _lowest_fold(layers: Layers, wave: int, mode: int) -> float:
+    """A phase velocity below which the branch has no stretch of negative group velocity."""
+    slowest = layers.vp[0]
+    softest, stiffest, drop = math.inf, 0.0, False
+    for i in range(first_solid(layers), len(layers.vs)):
+        rigidity = layers.density[i] * layers.vs[i] * layers.vs[i]
+        drop |= stiffest > _FOLD_DROP * rigidity
+        softest, stiffest = min(softest, rigidity), max(stiffest, rigidity)
+        slowest = min(slowest, layers.vs[i])
+    if wave == LOVE or stiffest < _FOLD_CONTRAST * softest or (mode == 0 and not drop):
+        return math.inf
+    return _FOLD_SPEED * slowest
+
+
+@lane_kernel
+def _slower_crossing(
+    layers: Layers, omega: Lanes, wave: int, mode: int, c: Lanes, lowest: float
+) -> Lanes:
+    """A velocity between `lowest` and c at which the count exceeds `mode`, or NaN if none does.
+
+    The count at (k, ω') says whether the branch passes above ω' at that k. If it passes above
+    ω (1 + κ x² / 2) and curves upward by no more than κ, it stays above ω until it meets the range
+    cleared by the next such test, x away in ln k. So a few tests clear a wide range.
+    """
+    limit = layers.vs[-1]
+    # A higher branch can turn sharply where it nearly meets the one below, so it gets short steps.
+    first, growth, widest = (0.15, 1.8, 0.6) if mode == 0 else (0.005, 1.6, 0.15)
+    crossing, radius = spread(math.nan), spread(first)
+    for _ in range(_MAX_TRIALS):
+        active = c > lowest
+        if not any_lane(active):
+            break
+        centre = c / (1.0 + radius)
+        finest = radius < _FINEST
+        margin = where(finest, 0.0, 0.5 * _CURVATURE * radius * radius)
+        raised = minimum(centre * (1.0 + margin), limit)
+        t = minimum(to_trial(raised, limit), _CUT_OFF)
+        clear = secular(layers, omega * raised / centre, wave, t)[1] <= mode
+        crossed = active & finest & ~clear
+        crossing = where(crossed, centre, crossing)
+        c = where(active & clear, centre / (1.0 + radius), where(crossed, lowest, c))
+        radius = where(active, minimum(radius * where(clear, growth, 0.4), widest), radius)
+    return crossing
+
+
 @kernel(allocates=False)
 def solve(
     layers: Layers, omega: Floats, wave: int, mode: int, velocity: Floats, work: Floats2
@@ -110,15 +165,19 @@ def solve(
 
     NaN means that the mode does not exist at that frequency. A hint changes only the time taken.
     """
-    limit = layers.vs[-1]
+    limit, lowest = layers.vs[-1], _lowest_fold(layers, wave, mode)
     for start in range(0, len(omega), WIDTH):
-        w, c = load(omega, start), load(velocity, start)
+        w, c = load(omega, start), load(velocity, start) * _NUDGE
         hinted = (c > 1e-4 * limit) & (c < math.inf)
         if any_lane(~hinted):
             c = where(hinted, c, _guess(layers, w, mode))
-        t = minimum(to_trial(c, limit), _CUT_OFF)
-        t = _search(layers, w, wave, mode, t, where(hinted, 0.02, 0.15))
-        store(velocity, start, to_velocity(t, limit))
+        root, reach = spread(math.nan), where(hinted, 0.003, 0.15)
+        while any_lane(c > 0.0):
+            t = _search(layers, w, wave, mode, minimum(_CUT_OFF, to_trial(c, limit)), reach)
+            root = where(c > 0.0, to_velocity(t, limit), root)
+            ceiling = where(c > 0.0, minimum(root, limit), lowest)
+            c = _slower_crossing(layers, w, wave, mode, ceiling, lowest)
+        store(velocity, start, root)
     missing = 0
     for c in velocity:
         missing += math.isnan(c)
