@@ -165,6 +165,7 @@ def _update(grid: Grid, source: Triple, bend: Triple, now: float, block: Any, co
         # Second order overshoots at sharp contrasts, but no node precedes the front, nor all of
         # its neighbours: that would leave a pit in which rays end. (T² may round below zero.)
         earliest = max(math.sqrt(abs(min(first0, first1, first2))) * (1 + 1e-9), now)
+        earliest = max(earliest, r * grid.least_slowness)  # Nor does any beat the fastest rock.
         block.tau[lane] = tau if tau * r > earliest else earliest / r
         block.time[lane] = max(tau * r, earliest)
 

@@ -20,6 +20,7 @@ from forward.hypocentre.curvature import EARTH_RADIUS, flat_depth, velocity_fact
 from forward.hypocentre.tables import Tables, assemble
 
 _SOLVER_NODES = 500_000  # A coarser model is subdivided until it has about this many.
+_FLATNESS = 3.0  # A cell's width over its height: the Earth changes fastest with depth.
 
 
 def _resample(field: Floats3, places: list[Floats]) -> Floats3:
@@ -46,12 +47,13 @@ def _enclose(*points: Floats2) -> Floats2:
 
 
 def _solver_steps(region: Floats2, steps: Floats, most: int) -> Floats:
-    """The model's steps, each divided by a whole number so that cells come closer to cubes."""
+    """The model's steps, each divided by a whole number so that cells come closer to `_FLATNESS`."""
     lengths = np.ptp(region, axis=1)
     parts = np.ones(3)
     while True:
         widths = steps / parts
-        finer = parts + (widths > 0.99 * widths.max())
+        shaped = widths * (1, 1, _FLATNESS)
+        finer = parts + (shaped > 0.99 * shaped.max())
         if np.prod(lengths * finer / steps + 1) > most:
             return widths
         parts = finer

@@ -124,7 +124,8 @@ def test_wild_models_give_bounded_times_with_no_pits(shape, spacing):
         source = rng.uniform(0, np.array(shape) - 1) * spacing
         times = travel_times(velocity, spacing, source)
         distance = np.linalg.norm(points - source, axis=-1)
-        assert np.all((times > 0) & (times <= distance / velocity.min()))
+        assert np.all(times >= distance / velocity.max() * (1 - 1e-12))
+        assert np.all(times <= distance / velocity.min())
         pits = times == minimum_filter(times, 3, mode="nearest")
         assert np.all(np.abs(points[pits] - source) < spacing)
 
