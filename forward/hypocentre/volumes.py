@@ -47,7 +47,7 @@ def _enclose(*points: Floats2) -> Floats2:
 
 
 def _solver_steps(region: Floats2, steps: Floats, most: int) -> Floats:
-    """The model's steps, each divided by a whole number so that cells come closer to `_FLATNESS`."""
+    """The model's steps, each divided by a whole number so that cells approach `_FLATNESS`."""
     lengths = np.ptp(region, axis=1)
     parts = np.ones(3)
     while True:
