@@ -13,9 +13,9 @@ from typing import Any
 
 from bayes_seis.data import checks
 from bayes_seis.data.source import MAX_LINES, Source, require_within_limit
+from bayes_seis.data.tabular import COMMENT_MARKS
 from bayes_seis.errors import InputError
 
-COMMENT_MARKS = ("#", "%", "!")
 MAX_WORKBOOK_CELLS = 2_000_000
 
 BLANKS = " "
@@ -31,10 +31,11 @@ _PHRASE = re.compile(
 )
 _DECIMAL_COMMA = re.compile(r"[^,.]*\d,\d[^,.]*")
 _TRAILING_COMMENT = re.compile(r"\s[#!].*")
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AD]|¡?[A-Z/0]+!|¿?[A-Z]+\?|##+[,;\t])")
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS)
+    return line.lstrip().startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split_line(line: str, separator: str) -> list[str]:

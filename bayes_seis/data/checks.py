@@ -80,7 +80,7 @@ def floats(values: ArrayLike | None, name: str, size: int | None = None) -> Floa
     """A new float64 column. One value is repeated `size` times; None and masked values are NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         return sized(np.array(values, dtype=np.float64, order="C"), name, size)
     except InputError:
         raise

@@ -46,6 +46,9 @@ EAST = _angles("e east este", "w west o oeste")
 UTC = _spelled({"utc gmt z iso s unix unixs epoch": 1})
 
 
+ANY_UNIT = {*SECONDS, *HERTZ, *KILOMETRES, *SPEED, *SLOWNESS, *PERCENT, *_DEGREES, "utc"} - {""}
+
+
 class Column(NamedTuple):
     """The headings that name one quantity, as a pattern over their joined words."""
 

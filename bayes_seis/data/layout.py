@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bayes_seis.data import cells as splitting
-from bayes_seis.data.cells import BLANKS, COMMENT_MARKS, PHRASES, Row
+from bayes_seis.data.cells import BLANKS, PHRASES, Row
 from bayes_seis.data.headings import Vocabulary, recognise
 from bayes_seis.data.source import Source
+from bayes_seis.data.tabular import COMMENT_MARKS
 
 HEADER_WITHIN = 100  # rows that are not empty
 
@@ -113,6 +114,11 @@ def _in_text(source: Source, vocabulary: Vocabulary) -> Layout:
     # A long block of comments may stand above the header.
     opening = next(i for i, (_, line) in enumerate(filled) if not splitting.is_comment(line))
     top = filled[max(opening - HEADER_WITHIN, 0) : opening + HEADER_WITHIN]
+    if len(separators) > 3:  # names may hold a separator, but the header has only the true one
+        lines = [line for _, line in top if not _VALUE.match(line)][:20]
+        separators.sort(
+            key=lambda s: not any(_score(splitting.split_line(x, s), vocabulary) for x in lines)
+        )
     for separator, strict in [(s, True) for s in separators] + [(separators[0], False)]:
         width = statistics.median_high(_width(splitting.split_line(s, separator)) for s in sample)
         candidates = [

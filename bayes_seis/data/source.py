@@ -29,6 +29,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _LOOK_ALIKES = {
     "\r\r\n": "\n",
     "\r\n": "\n",
@@ -63,8 +64,12 @@ class Source:
         return self.content[257:262] == b"ustar"
 
     @property
+    def is_seed(self) -> bool:
+        return self.content.startswith(b"000001V ")
+
+    @property
     def is_text(self) -> bool:
-        return not (self.frame is not None or self.is_workbook or self.is_tar)
+        return not (self.frame is not None or self.is_workbook or self.is_tar or self.is_seed)
 
     @property
     def is_xml(self) -> bool:
@@ -133,7 +138,8 @@ class Source:
             if encoding:
                 raise self.error(f"the text is not valid {encoding}; is it cut short?") from None
         self.encoding_assumed = True
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Only the stray bytes, so that a UTF-8 file edited on Windows keeps its other letters.
+        return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def load(

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import parse_angle
-from bayes_seis.data.headings import Heading, Vocabulary, recognise, resembles, words
+from bayes_seis.data.headings import ANY_UNIT, Heading, Vocabulary, recognise, resembles, words
 from bayes_seis.data.layout import find_layout
 from bayes_seis.data.source import Columns, Source
 from bayes_seis.data.tabular import FORMULA_STARTS
@@ -36,9 +36,8 @@ class Table:
         self.title, header, rows, self._aligned = find_layout(source, vocabulary)
         self.header = [" ".join(cell.split()) for cell in header]
         rows = [row for row in rows if row[1] != header]
-        if rows and self._are_units(rows[0][1]):
-            units = rows.pop(0)[1] + [""] * len(header)
-            self.header = [f"{a} {b}".strip() for a, b in zip(self.header, units, strict=False)]
+        if header and rows and _are_units(rows[0][1]):
+            self._add_units(*rows.pop(0))
         if not rows:
             raise source.error("the table has no rows of data")
         self.lines = [number for number, _ in rows]
@@ -217,10 +216,17 @@ class Table:
             raise self.ambiguity(places)
         return places[0]
 
-    def _are_units(self, cells: list[str]) -> bool:
-        known = {unit for column in self.vocabulary.values() for unit in column.units or ()}
-        units = ["".join(words(cell)) for cell in cells]
-        return bool(self.header) and any(units) and all(unit in known for unit in units if unit)
+    def _add_units(self, line: int, units: list[str]) -> None:
+        """Join a row of units to the headings above it."""
+        for place, (text, cell) in enumerate(zip(self.header, units, strict=False)):
+            heading, unit = recognise(text, self.vocabulary), "".join(words(cell))
+            known = self.vocabulary[heading.key].units if heading else None
+            if not (heading and known and unit):
+                continue
+            if not heading.unit:
+                self.header[place] = f"{text} ({cell.strip(' ()[]')})"
+            elif unit in known and known[unit] != known.get(heading.unit) and unit != "s":
+                raise self.source.error(f"the unit {cell!r} contradicts {text!r} above it", line)
 
     def _name_columns(self, header: list[str]) -> None:
         self.header = header
@@ -274,3 +280,11 @@ class Table:
         if len(plain) > 60 or not _NUMBER.fullmatch(plain):
             raise self.error(f"{cell[:60]!r} in {heading.text!r} is not a number", row)
         return float(plain)
+
+
+def _are_units(cells: list[str]) -> bool:
+    units = ["".join(words(cell)) for cell in cells]
+    has_value = any(
+        _NUMBER.match(cell.strip()) and u != "1s" for cell, u in zip(cells, units, strict=True)
+    )
+    return not has_value and any(unit in ANY_UNIT for unit in units)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # A spreadsheet runs a cell that starts with one of these; the table reader takes the quote off.
 FORMULA_STARTS = ("=", "+", "-", "@")
+COMMENT_MARKS = ("#", "%", "!")
 
 
 class Tabular:
@@ -46,7 +47,7 @@ class Tabular:
                 quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
                 writer.writerow(columns)
                 for row in rows:
-                    (quoted if row[0].startswith("#") else writer).writerow(row)
+                    (quoted if row[0].startswith(COMMENT_MARKS) else writer).writerow(row)
 
 
 class Selectable(Tabular):

@@ -78,7 +78,8 @@ def _date(match: re.Match[str], day_first: bool | None) -> tuple[int, int, int]:
         year, month, day = (c, a, b) if day_first is False else (c, b, a)
     if not day.isdigit() or not (month.isdigit() or month[:3] in _MONTHS):
         raise InputError(f"{match[0]!r} is not a date")
-    return full_year(int(year)), _MONTHS.get(month[:3]) or int(month), int(day)
+    number = int(year) if len(year) == 4 else full_year(int(year))
+    return number, _MONTHS.get(month[:3]) or int(month), int(day)
 
 
 def _instant(match: re.Match[str], day_first: bool | None) -> int:

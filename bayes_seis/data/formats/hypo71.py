@@ -13,7 +13,6 @@ from math import nan
 
 import numpy as np
 
-from bayes_seis.data import checks
 from bayes_seis.data.formats.catalogue import Catalogue
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
@@ -73,6 +72,10 @@ def station_cards(source: Source) -> list[Card]:
             break
         if found or STATION.match(line + " "):
             found.append(Card(source, number, line.split("!")[0]))
+    end = found[-1].number if found else len(source.lines)
+    following = next((card for card in cards(source) if card.number > end), None)
+    if following and STATION.match(following.line + " "):
+        raise following.error("a blank card above ends the list of stations; remove it")
     return found
 
 
@@ -82,8 +85,8 @@ def has_stations(source: Source) -> bool:
 
 
 def read_stations(source: Source) -> Records:
-    records, listed = Records(source.place), station_cards(source)
-    for card in listed:
+    records = Records(source.place)
+    for card in station_cards(source):
         records.add(
             card.number,
             station=card.text(3, 6),
@@ -91,12 +94,6 @@ def read_stations(source: Source) -> Records:
             elevation_m=card.real(24, 27),
             delay_p=card.real(28, 33, 2),
         )
-    if listed:
-        rest = (card for card in cards(source) if card.number > listed[-1].number)
-        if (card := next(rest, None)) and STATION.match(card.line + " "):
-            checks.announce(
-                f"{source.place(card.number)}: stations after a blank card are not read"
-            )
     return records
 
 
@@ -121,7 +118,8 @@ def read_model(source: Source) -> Records:
     for card in rest:
         if records and card.number > records.lines[-1] + 1:
             break
-        values = [card.parse(v, "a layer") for v in _NUMBER.findall(card.line[:21].split("!")[0])]
+        numbers = _NUMBER.finditer(card.line.split("!")[0][:40])
+        values = [card.parse(n[0], "a layer") for n in numbers if n.start() < 21]
         if len(values) < 2 and "." in card.text(1, 7):
             values.append(0.0)
         if len(values) < 2:

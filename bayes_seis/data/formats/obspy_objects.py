@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import warnings
 from math import nan
 from typing import Any
 
@@ -28,19 +29,24 @@ def _read(source: Source, reader: str, format: str | None = None) -> Any:
             raise source.error("XML with a DOCTYPE is not read; is this a web page?")
         # The parser reads the declared encoding, but nothing may stand before the declaration.
         content = source.content.lstrip()
-    elif source.content[:8] == b"000001V ":
+    elif source.is_seed:
         content = source.content
     else:
         content = source.text.encode("latin-1" if format == "NORDIC" else "utf-8", "replace")
     try:
-        return getattr(obspy, reader)(io.BytesIO(content), format=format)
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", UserWarning)
+            result = getattr(obspy, reader)(io.BytesIO(content), format=format)
     except Exception as error:  # ObsPy's readers raise whatever their parsers do
         reason = "its format is not known" if "Unknown format" in str(error) else str(error)[:200]
         raise source.error(f"ObsPy cannot read it ({reason}); is it whole?") from None
+    if distinct := list(dict.fromkeys(str(remark.message)[:200] for remark in remarks)):
+        checks.announce(f"{source.name}: ObsPy remarks: {' | '.join(distinct[:3])}")
+    return result
 
 
 def has_stations(source: Source) -> bool:
-    return source.content[:8] == b"000001V " or source.is_xml  # dataless SEED starts so
+    return source.is_seed or source.is_xml
 
 
 def read_stations(source: Source, time: Any = None) -> Records:

@@ -9,9 +9,11 @@ import numpy as np
 
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import checked_position, distance_azimuth
+from bayes_seis.data.curve import WAVES
 from bayes_seis.data.formats import surface_waves
 from bayes_seis.data.formats.station_table import METRES
 from bayes_seis.data.headings import EAST, KILOMETRES, NORTH, SECONDS, Column, words
+from bayes_seis.data.paths import PATH_KINDS
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
@@ -143,6 +145,12 @@ def _one_column_a_period(table: Table, periods: dict[int, float]) -> Records:
     columns = {name: column[rows] for name, column in ends.items()}
     columns |= {"velocity_km_s": velocity, "sigma_km_s": errors, "distance_km": length}
     columns["period_s"] = np.array(list(periods.values()))[places]
+    title = set(words(" ".join(table.title)))
+    for key, allowed in (("wave", WAVES), ("kind", PATH_KINDS)):
+        named = title.intersection(allowed)
+        stated_label = named.pop() if len(named) == 1 and title & set(WAVES) else ""
+        labels = checks.translated(table.texts(key), surface_waves.label)[rows]
+        columns[key] = np.where(labels == "", stated_label, labels)
     return Records(table.source.place, np.take(table.lines, rows).tolist(), columns)
 
 

@@ -143,6 +143,11 @@ def _elevations(table: Table) -> Floats:
     elevation, depth = table.quantity("elevation"), table.quantity("depth")
     if "elevation" not in table and "depth" in table:
         table.announce("there is no elevation, so the depth is read as below sea level")
+    elif (depth > 10).any() and table.heading("depth").name in ("depth", "profundidad"):
+        table.announce(
+            "the depth is taken off the elevation; if that is already the sensor's, "
+            f'pass columns={{"{table.heading("depth").text}": None}}'
+        )
     with table.naming_rows():
         checks.caution(
             np.isnan(elevation) & ("elevation" in table),

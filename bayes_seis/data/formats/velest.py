@@ -50,14 +50,14 @@ def _add_readings(catalogue: Catalogue, card: Card, origin: int) -> None:
     """Groups of station, phase, weight and travel time: (a4,a1,i1,f6.2), or a5 or a6."""
     line = card.line.rstrip()
     for letters in (4, 5, 6):
-        if re.fullmatch(rf"(.{{{letters}}}[PSpsMm][ \d][ \d.-]{{6}})+", line):
+        if re.fullmatch(rf"(.{{{letters}}}[PSpsMm-][ \d][ \d.-]{{6}})+", line):
             break
     else:
         raise card.error("expected groups of station, phase, weight and time, as in ABCDP0  3.54")
     for start in range(1, len(line), letters + 8):
         at = start + letters
-        # VELEST's s is an S minus P time, and its m a reflection from the Moho.
-        phase = {"s": "S-P", "m": "PmP", "M": "PmP"}.get(card.text(at), card.text(at))
+        # VELEST's - is an S minus P time, and its m a reflection from the Moho.
+        phase = {"-": "S-P", "m": "PmP", "M": "PmP"}.get(card.text(at), card.text(at))
         time = card.after(origin, card.real(at + 2, at + 7, 2))
         catalogue.add(
             card.number, card.text(start, at - 1), phase, time, quality=card.integer(at + 1)

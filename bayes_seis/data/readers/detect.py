@@ -64,17 +64,18 @@ def fill_labels(source: Source, records: Records, wave: str | None, kind: str | 
     for key, given in (("wave", wave), ("kind", kind)):
         stated = checks.texts(records.columns.get(key, ""), key, len(records))
         if (stated == "").any():
-            stated = np.where(stated == "", given or _hinted(source, key), stated)
+            stated = np.where(stated == "", _unstated(source, key, given), stated)
         records.columns[key] = stated
 
 
-def _hinted(source: Source, key: str) -> str:
+def _unstated(source: Source, key: str, given: str | None) -> str:
     value, pattern, contrary = _HINTS[key]
-    title = takewhile(lambda line: not re.match(r"\s*[-+.\d]", line), source.head[:10])
+    title = takewhile(lambda line: len(re.findall(r"\d[.,]\d", line)) < 2, source.head[:10])
     text = " ".join(word for line in (source.file_name, *title) for word in words(line))
-    if not re.search(pattern, text) or re.search(contrary, text):
-        return _DEFAULTS[key]
-    checks.announce(
-        f'{source.name}: read as {key}="{value}", from its name or title; pass {key}= to settle it'
+    if given == value or not re.search(pattern, text) or re.search(contrary, text):
+        return given or _DEFAULTS[key]
+    outcome = (
+        f"but it is read as {given}, as asked" if given else f"and it is read so; {key}= settles it"
     )
-    return value
+    checks.announce(f"{source.name}: its name or title says {value}, {outcome}")
+    return given or value
