@@ -80,7 +80,7 @@ class Chain:
             log_likelihood=np.zeros(rungs),
             log_weight=np.zeros(rungs),
             replica=np.arange(rungs),
-            beta=0.4 ** np.arange(rungs),
+            beta=np.cumprod([1.0] + [0.4] * (rungs - 1)),
             scale=np.array([[move.scale for move in problem.moves]] * rungs),
             tries=np.zeros((rungs, moves + 1), np.int64),
             accepts=np.zeros((rungs, moves + 1), np.int64),

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import emcee
 import numpy as np
 
 from bayes_seis.engine.chain import Chain, Program
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.parameters import Layers
+from bayes_seis.engine.plugs import Schedule
 from bayes_seis.errors import InputError
 
-SETTLING_SWEEPS = 4000
+SETTLING_SWEEPS = 100  # For each walker.
 
 
 class EnsembleChain(Chain):
@@ -21,6 +24,8 @@ class EnsembleChain(Chain):
     never return.
     """
 
+    schedule = Schedule(warm_up=100, sampling=200)  # A sweep moves every walker.
+
     def __init__(self, program: Program, seed: int, index: int, rungs: int, room: int) -> None:
         problem = program.problem
         self._template = Models(*(array[0] for array in problem.models(1)))
@@ -28,28 +33,25 @@ class EnsembleChain(Chain):
         for p, partition in enumerate(problem.partitions):
             if partition.least != partition.most:
                 raise InputError(
-                    f"emcee needs a fixed dimension, but there may be {partition.least} to "
-                    f"{partition.most} {partition.name}; fix their number or use the default sampler"
+                    f"emcee needs a fixed dimension, but there are {partition.least} to "
+                    f"{partition.most} {partition.name}; fix their number or leave out sampler"
                 )
             self._template.count[p] = partition.most
             self._free[p, : len(partition.columns), : partition.most] = True
             if isinstance(partition, Layers):
                 self._free[p, 0, 0], self._template.cells[p, 0, 0] = False, partition.start
         size = problem.size + int(self._free.sum())
-        self._walkers = np.zeros((max(16, 4 * size), size))
+        self._walkers = np.zeros((max(24, 4 * size), size))
         self._scores = np.zeros((len(self._walkers), 2))  # Log posterior and log likelihood.
-        self._random = np.random.RandomState(
-            np.random.SeedSequence([seed, index]).generate_state(4)
-        )
+        random = np.random.RandomState(np.random.SeedSequence([seed, index]).generate_state(4))
         self._generator = np.zeros(625, np.int64)
-        self._keep_generator(self._random.get_state())
-        self._total_room = room
+        self._keep_generator(random.get_state())
         steps = 2 * max(room // len(self._walkers), 32)
         self._kept = np.zeros((steps, *self._walkers.shape))
         self._kept_scores = np.zeros((steps, len(self._walkers), 1))
         super().__init__(program, seed, index, 1, steps)
 
-    def _keep_generator(self, state: tuple) -> None:
+    def _keep_generator(self, state: Any) -> None:
         self._generator[:-1], self._generator[-1] = state[1], state[2]
 
     def _models(self, vectors: np.ndarray) -> list[np.ndarray]:
@@ -65,8 +67,8 @@ class EnsembleChain(Chain):
     def start(self) -> None:
         scout = Chain(*self._arguments, len(self._walkers))
         scout.start()
-        for annealing in (SETTLING_SWEEPS // 2, 0):
-            scout.begin_stage(SETTLING_SWEEPS * len(self._walkers) // 16)
+        for annealing in (SETTLING_SWEEPS * len(self._walkers) // 2, 0):
+            scout.begin_stage(SETTLING_SWEEPS * len(self._walkers))
             scout.advance(scout.thin * scout.room, True, annealing)
         fixed, cells, *_ = scout.draws()
         self._walkers[:] = np.hstack([fixed, cells[:, self._free]])

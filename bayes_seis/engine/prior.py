@@ -8,6 +8,7 @@ so the repaired prior depends on the problem alone.
 from __future__ import annotations
 
 import copy
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from bayes_seis.engine.loop import Models
 from bayes_seis.engine.moves.standard import standard_moves
 from bayes_seis.engine.problem import Problem
 
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
 ROUNDS = (2_000, 4_000, 8_000, 16_000, 32_000, 64_000)  # Sweeps of each measurement of Z.
 SWEEPS_A_DRAW = 25
 
 
 def _data_off(problem: Problem, seed: int, room: int) -> Chain:
-    """A chain on the prior, with the standard moves and no more predictions than the checks need."""
+    """A chain on the prior, with the standard moves. It predicts only if the checks need it."""
     plain = copy.copy(problem)
     plain.moves = standard_moves(problem.space, problem.places, problem.partitions)
     plain.start = problem.start if problem.constrained else None
@@ -33,7 +36,7 @@ def _stage(chain: Chain, sweeps: int, adapting: bool) -> Models:
     return Models(*chain.advance(sweeps, adapting).draws()[:3])
 
 
-def balanced(problem: Problem) -> Problem:
+def balanced(problem: AnyProblem) -> AnyProblem:
     """The problem with its count priors reweighted to be as stated in spite of its constraints."""
     if not problem.constrained or all(p.least == p.most for p in problem.partitions):
         return problem
@@ -63,7 +66,7 @@ def balanced(problem: Problem) -> Problem:
 
 
 def draw_prior(problem: Problem, number: int, seed: int) -> Models:
-    """Draws as `(1, draw)` models: independent, or from a thinned chain if there are constraints."""
+    """`(1, draw)` models: independent, or from a thinned chain if there are constraints."""
     chain = _data_off(problem, seed, number)
     chain.start()
     if problem.constrained or problem.terms:
@@ -75,4 +78,4 @@ def draw_prior(problem: Problem, number: int, seed: int) -> Models:
             chain.start()
             for array, drawn in zip(draws, chain.ladder.models, strict=True):
                 array[i] = drawn[0]
-    return Models(*(array[None] for array in draws))
+    return Models._make(array[None] for array in draws)

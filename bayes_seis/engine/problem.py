@@ -101,7 +101,7 @@ class Problem:
 
     def values(self, draws: Models) -> Quantities:
         """The fixed parameters and the counts by name, for models with any leading axes."""
-        values = {}
+        values: Quantities = {}
         for parameter in self.parameters:
             block = draws.fixed[..., self.places[parameter.name]]
             values[parameter.name] = block[..., 0] if parameter.scalar else block
@@ -166,5 +166,5 @@ class Problem:
             digest.update(plug.function.name.encode())
             records.append(plug.data or ())
         for leaf in leaves(tuple(records)):
-            digest.update(np.ascontiguousarray(leaf))
+            digest.update(np.ascontiguousarray(leaf).data)
         return digest.hexdigest()

@@ -82,6 +82,7 @@ class _Run:
             from bayes_seis.engine.ensemble import EnsembleChain
 
             self.kind, rungs = EnsembleChain, 1
+            self.schedule = EnsembleChain.schedule
         self.settings: dict[str, Any] = {
             "seed": controls.seed,
             "chains": controls.chains,
@@ -90,6 +91,7 @@ class _Run:
             "use_data": bool(controls.use_data),
         }
         self.assessment: Assessment | None = None
+        self.chains: list[Chain] = []
         self.assessed_at = 0
         self.consistent = True  # False while the chains are being changed.
         self.seconds_a_sweep = math.inf
@@ -114,7 +116,7 @@ class _Run:
         """Start the chains, or take them from the checkpoint."""
         wanted = math.ceil(4 * self.controls.target_ess / self.controls.chains)
         room = 2 * max(self.schedule.draws // 2, wanted)
-        header, arrays = None, {}
+        header = None
         if self.path is not None:
             self.fingerprint = self.problem.fingerprint()
             if self.path.exists():
@@ -130,7 +132,7 @@ class _Run:
                 f"{MAX_DRAW_BYTES / 2**30:.0f} GB; lower target_ess, chains or the number of cells"
             )
         program = Program(self.problem, self.controls.use_data)
-        self.chains: list[Chain] = [
+        self.chains = [
             self.kind(program, self.settings["seed"], i, self.settings["temperatures"], room)
             for i in range(self.controls.chains)
         ]

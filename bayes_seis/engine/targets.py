@@ -92,7 +92,7 @@ class _CompiledForward(PlugIn):
                 step.predicted[i] = result[i]
             return 0.0
 
-        return numba.njit(predict, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+        return numba.njit(predict, no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _CompiledForward, (self._problem, self._forward)

@@ -26,6 +26,10 @@ STATISTICS = ("r_hat", "ess_bulk", "ess_tail")
 KINDS = {
     "custom": "ensemble:Posterior",
     "profile": "profile:ProfilePosterior",
+    "location": "location:LocationPosterior",
+    "map": "map:MapPosterior",
+    "volume": "volume:VolumePosterior",
+    "dvv": "dvv:DvvPosterior",
 }
 
 
@@ -183,7 +187,9 @@ def load(path: PathLike) -> Any:
         raise InputError(f"{file}: there is no such file")
     try:
         with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
-            attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()}
+            attrs = {
+                str(k): v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()
+            }
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError):
         raise InputError(f"{file} is not a NetCDF-4 file, or it is damaged") from None

@@ -8,7 +8,7 @@ BINS = 12
 
 
 def information_gain(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """The Kullback-Leibler divergence in nats of `(chain, draw, ...)` draws from those of the prior.
+    """The Kullback-Leibler divergence, in nats, of `(chain, draw, ...)` draws from the prior's.
 
     It is taken over 12 bins that are equally likely under the prior, so it cannot exceed 2.48 and
     is a lower bound. Sampling noise adds about 5.5 / ESS.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,8 @@ class Covariance(NamedTuple):
     scratch: Floats
 
 
-class CovarianceMemory(NamedTuple):
+@dataclass(frozen=True)
+class CovarianceMemory:
     """Makes the memory of `walk_together` for a span."""
 
     span: Span

@@ -53,7 +53,7 @@ class Shift(NamedTuple):
 
 @internal
 def _edge(prior: Marginal, row: Floats, index: int, first: int, k: int) -> float:
-    """Element `index` of a sorted row on the working scale, or the prior's bound beyond its ends."""
+    """An element of a sorted row on the working scale, or the prior's bound beyond its ends."""
     if index < first:
         return prior.lower
     return prior.upper if index >= k else to_working(prior, row[index])

@@ -50,7 +50,7 @@ def _checked(name: str, value: Any, allow: str = "both") -> Any:
     least, most, units = _RANGES[name]
     if not least < low <= high <= most:
         raise InputError(
-            f"{name} is {value!r}; it must be bounded above {least:.4g} and up to {most:g} {units}".strip()
+            f"{name} is {value!r}; keep it within {least:.4g} and {most:g} {units}".strip()
         )
     return result
 
@@ -169,7 +169,7 @@ class ProfilePrior:
         return isinstance(self.layers[0], FixedLayer)
 
     def completed(self, curves: DispersionCurve | Sequence[DispersionCurve]) -> ProfilePrior:
-        """This prior, with what it leaves open derived from the curves' velocities and wavelengths."""
+        """This prior, with what it leaves open derived from the curves."""
         curves = [curves] if isinstance(curves, DispersionCurve) else curves
         derived: dict[str, Any] = {}
         speeds = [c for c in curves if c.kind != "ellipticity"]
@@ -195,6 +195,7 @@ class ProfilePrior:
         if self.vp_vs is None:
             sampled = LogUniform(1.5, 10.0) if soil else LogUniform(1.6, 2.0)
             derived["vp_vs"] = sampled if soil or self.vp_vs_by_layer else 1.75
+            derived["vp_vs_by_layer"] = soil or self.vp_vs_by_layer
         if self.density is None:
             derived["density"] = 1.9 if soil else "berteussen"
         return dataclasses.replace(self, **derived)

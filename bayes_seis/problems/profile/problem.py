@@ -86,7 +86,8 @@ def _curves(
     curves: Sequence[DispersionCurve], periods: list[np.ndarray], spherical: bool
 ) -> compiled.Curves:
     keys: list[tuple[Any, ...]] = []
-    branches, rows, omega, first = [], [], [], 0
+    omega: list[float] = []
+    branches, rows, first = [], [], 0
     for curve, own in zip(curves, periods, strict=True):
         key = (LOVE if curve.wave == "love" else RAYLEIGH, curve.mode, *own)
         if key not in keys:
@@ -171,7 +172,7 @@ class ProfileProblem(Problem):
         """Thickness, Vp, Vs and density as `[chain, draw, 4, layer]`, padded with NaN."""
         shape = models.count.shape[:2]
         size = shape[0] * shape[1]
-        flat = Models(*(np.ascontiguousarray(a).reshape(size, *a.shape[2:]) for a in models))
+        flat = Models._make(np.ascontiguousarray(a).reshape(size, *a.shape[2:]) for a in models)
         stacks = np.full((size, 4, self.memory.layers), np.nan)
         structure.build_all(self.survey.recipe, flat, stacks)
         return stacks.reshape(*shape, 4, -1)

@@ -53,7 +53,7 @@ def _put(stack: Floats2, i: int, thickness: float, vs: float, vp_vs: float, dens
 
 @kernel(allocates=False, no_cpython_wrapper=True)
 def build(recipe: Recipe, model: Model, stack: Floats2) -> int:
-    """Fill rows of thickness, Vp, Vs and density; returns their length, or 0 if there is no such stack."""
+    """Fill rows of thickness, Vp, Vs and density; returns their length, or 0 if impossible."""
     n = 0
     if recipe.water_depth > 0.0:
         stack[0, 0], stack[1, 0], stack[2, 0], stack[3, 0] = (

@@ -1,0 +1,87 @@
+"""What the subcommands that run an inversion share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from bayes_seis.errors import InputError
+from bayes_seis.files import writable_path
+
+if TYPE_CHECKING:
+    from bayes_seis.posterior.ensemble import Posterior
+
+NOT_CONVERGED = 3
+SUMMARY_ROWS = 11
+FILE = click.Path(path_type=Path)
+
+
+def run_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The run controls, `--output` and `--figure`."""
+    options = [
+        click.option(
+            "-o", "--output", type=FILE, help="The result file [default: INPUT's name.nc]."
+        ),
+        click.option("--figure", type=FILE, help="The figure [default: the result's name.png]."),
+        click.option("--seed", type=int, help="The same seed gives the same draws."),
+        click.option("--chains", type=int, help="Independent chains [default: 4]."),
+        click.option("--target-ess", type=float, help="Effective draws to reach [default: 400]."),
+        click.option("--time-budget", type=float, help="Seconds of sampling [default: 600]."),
+        click.option("--max-steps", type=int, help="Steps of each chain at most."),
+        click.option("--temperatures", type=int, help="Tempered replicas in each chain."),
+        click.option("--sampler", type=click.Choice(["engine", "emcee"])),
+        click.option("--checkpoint", type=FILE, help="Save progress here, and resume from it."),
+        click.option("--threads", type=int, help="[default: all cores]"),
+        click.option("--progress/--no-progress", default=None, help="[default: in a terminal]"),
+    ]
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Take the named options, or all of them, out of `options`, and keep those that were given."""
+    taken = {name: options.pop(name) for name in names or list(options)}
+    return {name: value for name, value in taken.items() if value is not None and value != ()}
+
+
+def destinations(options: dict[str, Any], *inputs: Path) -> tuple[Path, Path]:
+    """Take the result's and the figure's paths out of `options`, and check them before the run."""
+    from bayes_seis.plot.style import check_format
+
+    output = options.pop("output") or Path(inputs[0].resolve().stem + ".nc")
+    figure = options.pop("figure") or output.with_suffix(".png")
+    check_format(figure)
+    written = [path.resolve() for path in (output, figure, options.get("checkpoint")) if path]
+    for path in written:
+        if written.count(path) > 1 or path in [source.resolve() for source in inputs]:
+            raise InputError(
+                f"{path} would be overwritten by another of this run's files; rename one"
+            )
+    return writable_path(output), writable_path(figure)
+
+
+def print_summary(result: Posterior, every_row: bool = False) -> None:
+    """The summary table, with long variables thinned unless `every_row`."""
+    table = result.summary()
+    if not every_row and len(table):
+        variables = table.groupby([str(label).split("[")[0] for label in table.index])
+        step = variables["mean"].transform(
+            lambda rows: max((len(rows) - 1) // (SUMMARY_ROWS - 1), 1)
+        )
+        table = table[variables.cumcount() % step == 0]
+    formats = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
+    click.echo(table.to_string(formatters=formats, float_format="{:.5g}".format))
+
+
+def deliver(result: Posterior, output: Path, figure: Path) -> int:
+    """Save, draw and summarise a result; returns the exit status."""
+    result.save(output)
+    result.plot(figure)
+    print_summary(result)
+    click.echo(f"Wrote {output} and {figure}")
+    click.echo(result.verdict, err=not result.converged)
+    return 0 if result.converged else NOT_CONVERGED
