@@ -108,7 +108,7 @@ def make_grid(velocity: ArrayLike, spacing: ArrayLike) -> Grid:
             f"a grid of shape {shape} is too large: the limit is {MAX_NODES:,} nodes; "
             "use a wider spacing"
         )
-    require_memory(56 * math.prod(padded), f"a grid of shape {shape}", "use a wider spacing")
+    require_memory(88 * math.prod(padded), f"a grid of shape {shape}", "use a wider spacing")
     steps = check_spacing(spacing, ndim)
     velocity = as_numbers(velocity, "velocity")
     check_velocity(velocity)

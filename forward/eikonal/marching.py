@@ -45,14 +45,16 @@ _BLOCK_TYPE = np.dtype(
     ],
     align=True,
 )
-# A queued node, and the entry before it in its bucket.
-_ENTRY_TYPE = np.dtype([("node", "i4"), ("before", "i4")], align=True)
+# A queued node, the entry before it in its bucket, and its trial value.
+_ENTRY_TYPE = np.dtype([("node", "i4"), ("before", "i4"), ("tau", "f8")], align=True)
 
 
 class Workspace(NamedTuple):
     """What one solve writes; it can be used again for the next source on the same grid."""
 
-    tau: Floats  # Positive where known, minus the trial value where not, and zero in the padding.
+    # τ where it is known, and zero in the padding. Elsewhere it is minus the slowness, so that
+    # marching keeps only one field in the cache.
+    tau: Floats
     heads: ShortInts  # A ring of buckets: the latest entry of each.
     entries: Any
     accepted: ShortInts
@@ -202,9 +204,10 @@ def _start(grid: Grid, source: Triple, work: Workspace) -> int:
     di, dj, _ = grid.strides
     for i in range(grid.shape[0]):
         for j in range(grid.shape[1]):
-            row = work.tau[grid.first + i * di + j * dj :]
+            start = grid.first + i * di + j * dj
+            row, slowness = work.tau[start:], grid.slowness[start:]
             for k in range(grid.shape[2]):
-                row[k] = -1.0
+                row[k] = -slowness[k]
     (i0, j0, k0), (u, v, w) = find_cell(grid, source)
     count = 0
     for corner in range(8):
@@ -258,7 +261,7 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
             for lane in range(count):
                 node = pending[at(begin + lane)]
                 block.node[lane] = node
-                block.slowness[lane] = grid.slowness[at(node)]
+                block.slowness[lane] = -tau[at(node)]
                 for axis in range(3):
                     stride = grid.strides[axis]
                     block.stencil[axis, 0, lane] = tau[at(node - 2 * stride)]
@@ -267,11 +270,10 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
                     block.stencil[axis, 3, lane] = tau[at(node + 2 * stride)]
             _update(grid, source, bend, bucket * width, block, count)
             for lane in range(count):
-                node = pending[at(begin + lane)]
-                tau[at(node)] = -block.tau[lane]
                 due = int(block.time[lane] * per_width)
                 slot = at(min(max(due, bucket), bucket + ring) & ring)
-                entries[at(n_entries)].node = node
+                entries[at(n_entries)].node = pending[at(begin + lane)]
+                entries[at(n_entries)].tau = block.tau[lane]
                 entries[at(n_entries)].before = heads[slot]
                 heads[slot] = n_entries
                 n_entries += 1
@@ -284,10 +286,12 @@ def march(grid: Grid, source: Triple, work: Workspace) -> None:
         heads[at(bucket & ring)] = _END
         n_accepted = 0
         while entry != _END:
-            node, entry = entries[at(entry)].node, entries[at(entry)].before
+            taken = entries[at(entry)]
+            node, trial, entry = taken.node, taken.tau, taken.before
+            present = tau[at(node)]
             accepted[at(n_accepted)] = node
-            n_accepted += tau[at(node)] < 0  # Otherwise an entry with a better time came first.
-            tau[at(node)] = abs(tau[at(node)])
+            n_accepted += present < 0  # Otherwise an entry with a better time came first.
+            tau[at(node)] = trial if present < 0 else present
             n_taken += 1
 
 

@@ -42,7 +42,7 @@ def solve_each(
         march(grid, (x, y, z), local.work)
         use(row, (x, y, z), local.work.tau)
 
-    run_in_threads(solve, len(sources), threads, 40 * grid.slowness.size)
+    run_in_threads(solve, len(sources), threads, 72 * grid.slowness.size)
 
 
 def travel_times(

@@ -128,7 +128,7 @@ def grid_tables(
             f"a grid around the model, the box and a station would have {largest:,.0f} nodes and "
             f"the limit is {MAX_NODES:,}; {remedy}"
         )
-    require_memory(80 * largest, "a grid around the model, the box and a station", remedy)
+    require_memory(112 * largest, "a grid around the model, the box and a station", remedy)
 
     coarsening = 1.0
     nodes = _cover(to_solver(limits), corner, steps)
@@ -159,7 +159,7 @@ def grid_tables(
             flat = across + (nodes[2] - sources[n, 2]) ** 2
             values[n] *= np.sqrt(flat / (across + (true_depth(nodes[2]) - positions[n, 2]) ** 2))
 
-    run_in_threads(fill, len(positions), threads, 80 * largest)
+    run_in_threads(fill, len(positions), threads, 112 * largest)
     return assemble(
         values.reshape(-1),
         positions,
