@@ -80,7 +80,7 @@ class Chain:
             log_likelihood=np.zeros(rungs),
             log_weight=np.zeros(rungs),
             replica=np.arange(rungs),
-            beta=np.cumprod([1.0] + [0.4] * (rungs - 1)),
+            beta=np.array([0.4**rung for rung in range(rungs)]),
             scale=np.array([[move.scale for move in problem.moves]] * rungs),
             tries=np.zeros((rungs, moves + 1), np.int64),
             accepts=np.zeros((rungs, moves + 1), np.int64),
@@ -137,7 +137,7 @@ class Chain:
     def evaluate(self, fixed: np.ndarray, cells: np.ndarray, count: np.ndarray) -> float:
         """The log posterior of a model, which becomes replica 0 if that is finite."""
         models = self.ladder.models
-        models.fixed[1], models.cells[1], models.count[1] = fixed, cells, count
+        models.fixed[1], models.cells[1], models.counts[1] = fixed, cells, count
         return self._call(loop.adopt, 0, 0)
 
     def begin_stage(self, sweeps: int) -> None:
@@ -200,7 +200,7 @@ def predictions(problem: Problem, draws: loop.Models) -> np.ndarray:
     """The data that each of `(chain, draw)` models predicts, all data sets end to end."""
     chain = Chain(Program(problem), 0, 0, 1, 2)
     size = len(problem.observations.observed)
-    predicted = np.full((*draws.count.shape[:2], size), np.nan)
+    predicted = np.full((*draws.counts.shape[:2], size), np.nan)
     for i in np.ndindex(predicted.shape[:2]):
         chain.evaluate(*(array[i] for array in draws))
         predicted[i] = chain.ladder.outputs[0, :size]

@@ -36,7 +36,7 @@ class EnsembleChain(Chain):
                     f"emcee needs a fixed dimension, but there are {partition.least} to "
                     f"{partition.most} {partition.name}; fix their number or leave out sampler"
                 )
-            self._template.count[p] = partition.most
+            self._template.counts[p] = partition.most
             self._free[p, : len(partition.columns), : partition.most] = True
             if isinstance(partition, Layers):
                 self._free[p, 0, 0], self._template.cells[p, 0, 0] = False, partition.start
@@ -58,7 +58,7 @@ class EnsembleChain(Chain):
         size, shape = self.program.problem.size, vectors.shape[:-1]
         cells = np.tile(self._template.cells, (*shape, 1, 1, 1))
         cells[..., self._free] = vectors[..., size:]
-        return [vectors[..., :size], cells, np.tile(self._template.count, (*shape, 1))]
+        return [vectors[..., :size], cells, np.tile(self._template.counts, (*shape, 1))]
 
     def _score(self, vectors: np.ndarray) -> np.ndarray:
         models = zip(*self._models(vectors), strict=True)

@@ -40,7 +40,7 @@ class Models(NamedTuple):
 
     fixed: Floats2
     cells: Floats4
-    count: Ints2
+    counts: Ints2
 
 
 class Rules(NamedTuple):
@@ -82,7 +82,7 @@ class ChainRecord(NamedTuple):
 
 @internal
 def _model(models: Models, index: int) -> Model:
-    return Model(models.fixed[index], models.cells[index], models.count[index])
+    return Model(models.fixed[index], models.cells[index], models.counts[index])
 
 
 @internal
@@ -94,11 +94,11 @@ def _everything(models: Models) -> Change:
 def _copy(source: Model, to: Model, change: Change) -> None:
     for i in range(change.fixed_start, change.fixed_stop):
         to.fixed[i] = source.fixed[i]
-    for p in range(len(source.count)):
+    for p in range(len(source.counts)):
         if p == change.partition or change.kind == EVERYTHING:
-            to.count[p] = source.count[p]
+            to.counts[p] = source.counts[p]
             for column in range(source.cells.shape[1]):
-                for i in range(change.cell_start, min(change.cell_stop, source.count[p])):
+                for i in range(change.cell_start, min(change.cell_stop, source.counts[p])):
                     to.cells[p, column, i] = source.cells[p, column, i]
 
 
@@ -277,7 +277,7 @@ def adopt(address: int, replica: int, attempts: int) -> float:
     """
     chain = view(address, ChainRecord)
     ladder, space = chain.ladder, view(chain.rules.space, Space)
-    turn = _Turn(np.int64(0), replica, 1.0, 1.0, np.bool_(False))
+    turn = _Turn(0, replica, 1.0, 1.0, False)
     candidate, change = _model(ladder.models, 2 * replica + 1), _everything(ladder.models)
     for _ in range(max(attempts, 1)):
         if attempts:

@@ -53,7 +53,7 @@ class Parameter:
 
 def count_range(count: Any, name: str, fewest: int, limit: int = MAX_CELLS) -> tuple[int, int]:
     """`(least, most)` from that pair or from one number."""
-    pair = (count, count) if isinstance(count, numbers.Real) else count
+    pair: Any = (count, count) if isinstance(count, numbers.Real) else count
     try:
         least, most = (int(n) for n in pair)
         valid = (least, most) == tuple(pair) and fewest <= least <= most <= limit

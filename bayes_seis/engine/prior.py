@@ -52,7 +52,7 @@ def balanced(problem: AnyProblem) -> AnyProblem:
     # ratio of visits to neighbouring counts is pooled with earlier rounds' by its precision.
     evidence = np.zeros_like(log_count[:, 1:])
     for sweeps in ROUNDS:
-        counts = _stage(chain, sweeps, adapting=False).count
+        counts = _stage(chain, sweeps, adapting=False).counts
         for p, partition in enumerate(problem.partitions):
             used = slice(partition.least, partition.most + 1)
             visits = np.bincount(counts[:, p], minlength=partition.most + 1)[used] + 0.5

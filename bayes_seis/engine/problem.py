@@ -106,7 +106,7 @@ class Problem:
             block = draws.fixed[..., self.places[parameter.name]]
             values[parameter.name] = block[..., 0] if parameter.scalar else block
         for p, partition in enumerate(self.partitions):
-            values[f"n_{partition.name}"] = draws.count[..., p]
+            values[f"n_{partition.name}"] = draws.counts[..., p]
         return values
 
     def caller(self, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -139,7 +139,7 @@ class Problem:
     def quantities(self, draws: Models) -> Quantities:
         """The physical quantities of `(chain, draw)` models, on which convergence is judged."""
         quantities = self.values(draws)
-        shape = draws.count.shape[:2]
+        shape = draws.counts.shape[:2]
         for name, function in self.derived.items():
             call = self.caller(function)
             results = [call(*(array[i] for array in draws)) for i in np.ndindex(shape)]

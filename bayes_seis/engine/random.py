@@ -15,7 +15,7 @@ from forward.jit import kernel
 
 def stream(seed: int, *key: int) -> Words:
     """The state of a generator that is independent of those with another key."""
-    return np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64)
+    return np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64).view(np.uint64)
 
 
 @kernel(allocates=False, forceinline=True)

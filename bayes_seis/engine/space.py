@@ -132,7 +132,7 @@ def cell_marginal(space: Space, model: Model, p: int, column: int, cell: int) ->
         return prior
     top = bottom = model.cells[p, shape.dimensions - 1, cell]
     if shape.layered:
-        last = cell + 1 == model.count[p]
+        last = cell + 1 == model.counts[p]
         bottom = marginal(space, shape.first_prior).high if last else model.cells[p, 0, cell + 1]
     return _narrowed(prior, space.knots[first:stop], top, bottom)
 
@@ -140,7 +140,7 @@ def cell_marginal(space: Space, model: Model, p: int, column: int, cell: int) ->
 @_shared
 def _log_cells(space: Space, model: Model, p: int, start: int, stop: int) -> float:
     """The prior of a partition's count and of a range of its cells; for layers, of them all."""
-    shape, k, cells = partition(space, p), model.count[p], model.cells[p]
+    shape, k, cells = partition(space, p), model.counts[p], model.cells[p]
     total = space.log_count[p, k]
     if shape.layered:
         start, stop = 0, k
@@ -169,7 +169,7 @@ def log_prior(space: Space, model: Model, change: Change) -> float:
     total = 0.0
     for i in range(change.fixed_start, change.fixed_stop):
         total += log_density(marginal(space, i), model.fixed[i])
-    for p in range(len(model.count)):
+    for p in range(len(model.counts)):
         if p == change.partition or change.kind == EVERYTHING:
             total += _log_cells(space, model, p, change.cell_start, change.cell_stop)
     return total
@@ -190,7 +190,7 @@ def draw_model(space: Space, model: Model, rng: Words) -> None:
     """Draw from the prior as it is before any constraint."""
     for i in range(len(model.fixed)):
         model.fixed[i] = draw(marginal(space, i), rng)
-    for p in range(len(model.count)):
+    for p in range(len(model.counts)):
         shape, cells = partition(space, p), model.cells[p]
         k, left = shape.most, uniform(rng)
         for count in range(shape.most):
@@ -198,7 +198,7 @@ def draw_model(space: Space, model: Model, rng: Words) -> None:
             if left < 0.0:
                 k = count
                 break
-        model.count[p] = k
+        model.counts[p] = k
         for column in range(shape.columns):
             for i in range(k):
                 cells[column, i] = draw(cell_marginal(space, model, p, column, i), rng)

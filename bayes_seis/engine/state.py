@@ -39,7 +39,7 @@ class Model(NamedTuple):
 
     fixed: Floats  # The fixed-size parameters end to end, those of the noise last.
     cells: Floats3  # [partition, column, cell]: coordinates first, then values.
-    count: Ints  # The cells in use in each partition.
+    counts: Ints  # The cells in use in each partition.
 
 
 class Change(NamedTuple):

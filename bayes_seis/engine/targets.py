@@ -85,14 +85,14 @@ class _CompiledForward(PlugIn):
         call = numba.njit(self._problem.caller(self._forward))
 
         def predict(data: int, memory: int, step: Step) -> float:
-            result = call(step.candidate.fixed, step.candidate.cells, step.candidate.count)
+            result = call(step.candidate.fixed, step.candidate.cells, step.candidate.counts)
             if len(result) != len(step.predicted):
                 raise InputError("the forward model must return one value for each observation")
             for i in range(len(result)):
                 step.predicted[i] = result[i]
             return 0.0
 
-        return numba.njit(predict, no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
+        return numba.njit(predict, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _CompiledForward, (self._problem, self._forward)
@@ -164,8 +164,8 @@ def _python_forward(data: int, memory: int, step: Step) -> float:
     mailbox = view(memory, _Mailbox)
     _fill(mailbox.scratch_fixed, step.candidate.fixed)
     _fill(mailbox.scratch_cells, step.candidate.cells)
-    _fill(mailbox.scratch_count, step.candidate.count)
-    if _call_back(mailbox.scratch_callback):  # type: ignore[call-arg]
+    _fill(mailbox.scratch_count, step.candidate.counts)
+    if _call_back(mailbox.scratch_callback):
         raise RuntimeError("the forward model raised an exception")
     _fill(step.predicted, mailbox.scratch_predicted)
     return 0.0

@@ -63,8 +63,8 @@ def raw_models(problem: Problem, models: Models) -> xr.Dataset:
     """Every partition's columns along a dimension named after it, padded with NaN."""
     arrays, schema = {}, Schema()
     for p, partition in enumerate(problem.partitions):
-        width = int(models.count[..., p].max())
-        used = np.arange(width) < models.count[..., p, None]
+        width = int(models.counts[..., p].max())
+        used = np.arange(width) < models.counts[..., p, None]
         for column, name in enumerate(partition.columns):
             arrays[name] = np.where(used, models.cells[..., p, column, :width], np.nan)
             schema.dims[name] = (partition.name,)

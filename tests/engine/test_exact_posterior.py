@@ -140,7 +140,7 @@ def owners(replicas):
 def update_owners(data, memory, step):
     """Searches again only where a change can have altered a point's cell."""
     points, state = view(data, Points), view(memory, Owners)
-    cells, k, changed = step.candidate.cells[0], step.candidate.count[0], step.change.cell_start
+    cells, k, changed = step.candidate.cells[0], step.candidate.counts[0], step.change.cell_start
     dimensions, total = points.position.shape[1], 0.0
     for i in range(len(points.observed)):
         owner = state.committed[step.replica, i]

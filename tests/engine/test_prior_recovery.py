@@ -27,14 +27,14 @@ COUNT_PRIORS = [
 
 def one_of(samples, column, first=0, which=None):
     """A cell's column in each draw, chosen at random from cell `first` on, or by `which`."""
-    count = samples.models.count[..., 0]
+    count = samples.models.counts[..., 0]
     if which is None:
         which = np.random.default_rng(0).integers(first, np.maximum(count, first + 1))
     return np.take_along_axis(samples.models.cells[:, :, 0, column], which[..., None], -1)[..., 0]
 
 
 def assert_layers_follow(samples, depth, value, weights):
-    count = samples.models.count[..., 0]
+    count = samples.models.counts[..., 0]
     assert_counts(count, weights / weights.sum())
     assert_uniform(value.cdf(one_of(samples, 1)))
     # The first of k - 1 sorted uniforms follows a beta distribution; this sees their spacing too.
@@ -68,7 +68,7 @@ def test_each_way_of_dividing_layers(style, increasing, depth, value):
     assert_layers_follow(samples, PRIORS[depth][1], PRIORS[value][1], COUNT_PRIORS[0][1])
     assert_uniform(stats.loguniform(1, 3).cdf(one_of(samples, 2)))
     if increasing:
-        count = samples.models.count[..., 0]
+        count = samples.models.counts[..., 0]
         assert_uniform(
             stats.beta(1, count).cdf(PRIORS[value][1].cdf(samples.models.cells[:, :, 0, 1, 0]))
         )
@@ -91,7 +91,7 @@ def test_priors_on_the_count(count_prior, weights):
     problem = bs.Problem([layers], [])
     law = PRIORS["uniform"][1]
     assert_layers_follow(sample(problem, use_data=False), law, law, weights)
-    assert_counts(draw_prior(problem, 4000, 1).count.reshape(4, -1), weights / weights.sum())
+    assert_counts(draw_prior(problem, 4000, 1).counts.reshape(4, -1), weights / weights.sum())
 
 
 @pytest.mark.parametrize("style", ["anywhere", "near by"])
@@ -101,7 +101,7 @@ def test_unordered_cells(style, dimensions, value):
     cells = bs.Cells("cells", axes, {"v": PRIORS[value][0]}, (1, 6), "1/k")
     moves = [m for m in partition_moves(0, cells) if "birth" not in m.name or style in m.name]
     samples = sample(bs.Problem([cells], [], moves=moves), use_data=False)
-    assert_counts(samples.models.count[..., 0], COUNT_PRIORS[1][1] / COUNT_PRIORS[1][1].sum())
+    assert_counts(samples.models.counts[..., 0], COUNT_PRIORS[1][1] / COUNT_PRIORS[1][1].sum())
     assert_uniform(PRIORS[value][1].cdf(one_of(samples, dimensions)))
     assert_uniform((one_of(samples, dimensions - 1) - 1) / 3)
 
@@ -118,7 +118,7 @@ def test_bounds_that_vary_with_depth_hold_throughout_each_layer():
     corridor = bs.Uniform([1, 2.5, 3], [3, 4, 5], depths=[1, 4, 9])
     layers = bs.Layers("layers", {"top": (0, 10)}, {"v": corridor}, (2, 5))
     samples = sample(bs.Problem([layers], []), use_data=False)
-    count, cells = samples.models.count[..., 0], samples.models.cells[:, :, 0]
+    count, cells = samples.models.counts[..., 0], samples.models.cells[:, :, 0]
     for depth in np.linspace(0, 10, 41):
         above = ((cells[:, :, 0] <= depth) & (np.arange(5) < count[..., None])).sum(-1)
         v = one_of(samples, 1, which=above - 1)
@@ -130,7 +130,7 @@ def test_bounds_that_vary_with_depth_hold_throughout_each_layer():
 @plug_in
 def reject_unsorted(data, memory, step):
     values = step.candidate.cells[0, 1]
-    for i in range(1, step.candidate.count[0]):
+    for i in range(1, step.candidate.counts[0]):
         if values[i] < values[i - 1]:
             return -np.inf
     return 0.0
@@ -150,11 +150,11 @@ def test_a_constraint_does_not_bend_the_prior_on_the_count():
 @move
 def birth_with_a_scaled_ratio(data, memory, step):
     """Right for a scale of one. Cells lie on 0 to 1 and have no values."""
-    k, cells = step.current.count[0], step.candidate.cells[0]
+    k, cells = step.current.counts[0], step.candidate.cells[0]
     birth = uniform(step.rng) < 0.5
     if k == (4 if birth else 0):
         return refusal()
-    step.candidate.count[0] = k + 1 if birth else k - 1
+    step.candidate.counts[0] = k + 1 if birth else k - 1
     if birth:
         cells[0, k] = uniform(step.rng)
         return Proposal(np.log(step.scale), cell_change(BIRTH, 0, k, k + 1))

@@ -52,7 +52,7 @@ class Births(NamedTuple):
 def walk_cell(data: int, memory: int, step: Step) -> Proposal:
     """Shift some columns of one cell: its coordinates, or one of its values."""
     p, start, stop = view(data, Columns)
-    space, k = view(step.space, Space), step.current.count[p]
+    space, k = view(step.space, Space), step.current.counts[p]
     if k == 0:
         return refusal()
     shape, cell = partition(space, p), integer(step.rng, k)
@@ -71,7 +71,7 @@ def walk_cell(data: int, memory: int, step: Step) -> Proposal:
 def _nearest_other(model: Model, p: int, dimensions: int, cell: int) -> int:
     """The cell whose nucleus is nearest to this one's, or -1."""
     nearest, least = -1, np.inf
-    for other in range(model.count[p]):
+    for other in range(model.counts[p]):
         distance = 0.0
         for axis in range(dimensions):
             distance += (model.cells[p, axis, other] - model.cells[p, axis, cell]) ** 2
@@ -84,13 +84,13 @@ def _nearest_other(model: Model, p: int, dimensions: int, cell: int) -> int:
 def birth_or_death(data: int, memory: int, step: Step) -> Proposal:
     """Add or remove an unordered cell. The ratio is the density of proposing it, or its inverse."""
     p, informed = view(data, Births)
-    space, k = view(step.space, Space), step.current.count[p]
+    space, k = view(step.space, Space), step.current.counts[p]
     shape, cells = partition(space, p), step.candidate.cells[p]
     birth = uniform(step.rng) < 0.5
     if k == (shape.most if birth else 0):
         return refusal()
     cell = k if birth else integer(step.rng, k)
-    step.candidate.count[p] = k + birth
+    step.candidate.counts[p] = k + birth
 
     log_q, neighbour = 0.0, -1
     for column in range(shape.columns):
@@ -115,5 +115,5 @@ def birth_or_death(data: int, memory: int, step: Step) -> Proposal:
         return Proposal(-log_q, cell_change(BIRTH, p, cell, cell + 1))
     for column in range(shape.columns):
         cells[column, cell] = cells[column, k - 1]
-    step.candidate.count[p] = k - 1
+    step.candidate.counts[p] = k - 1
     return Proposal(log_q, cell_change(DEATH, p, cell, cell + 1 if cell == k - 1 else k))

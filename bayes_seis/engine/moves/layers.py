@@ -72,7 +72,7 @@ def divide_or_merge(data: int, memory: int, step: Step) -> Proposal:
     Jacobian of one. The weight w is 0, 1, or the upper part's share of the thickness.
     """
     p, style = view(data, Division)
-    space, k = view(step.space, Space), step.current.count[p]
+    space, k = view(step.space, Space), step.current.counts[p]
     shape, old, new = partition(space, p), step.current.cells[p], step.candidate.cells[p]
     depth = marginal(space, shape.first_prior)
     birth = uniform(step.rng) < 0.5
@@ -95,7 +95,7 @@ def divide_or_merge(data: int, memory: int, step: Step) -> Proposal:
         for column in range(shape.columns):
             for i in range(j + 2, k):
                 new[column, i - 1] = old[column, i]
-    step.candidate.count[p] = k + 1 if birth else k - 1
+    step.candidate.counts[p] = k + 1 if birth else k - 1
     small, large, fewer = (old, new, k) if birth else (new, old, k - 1)
     top, bottom = _interface(depth, small[0], j, fewer), _interface(depth, small[0], j + 1, fewer)
     w = (t - top) / (bottom - top) if style == BALANCED else float(integer(step.rng, 2))
@@ -143,7 +143,7 @@ def shift_interface(data: int, memory: int, step: Step) -> Proposal:
     If balanced, the layer on one side changes its values to keep the mean of the two.
     """
     p, balanced = view(data, Shift)
-    space, k = view(step.space, Space), step.current.count[p]
+    space, k = view(step.space, Space), step.current.counts[p]
     shape, old, new = partition(space, p), step.current.cells[p], step.candidate.cells[p]
     if k == 1:
         return refusal()
@@ -171,7 +171,7 @@ def shift_interface(data: int, memory: int, step: Step) -> Proposal:
 def trade_values(data: int, memory: int, step: Step) -> Proposal:
     """Raise a value in one layer and lower it in the next, keeping their mean."""
     p, column, _ = view(data, Columns)
-    space, k = view(step.space, Space), step.current.count[p]
+    space, k = view(step.space, Space), step.current.counts[p]
     shape, old = partition(space, p), step.current.cells[p]
     if k == 1:
         return refusal()

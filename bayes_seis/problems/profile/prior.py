@@ -144,7 +144,7 @@ class ProfilePrior:
         for name, most in (("max_drop", 1), ("min_surface_amplitude", 1), ("water_depth", 12)):
             value = getattr(self, name)
             if not (value is None and name == "max_drop") and not (
-                isinstance(value, numbers.Real) and 0 <= value < most
+                isinstance(value, numbers.Real) and 0 <= float(value) < most
             ):
                 what = "km" if name == "water_depth" else "(a share, not a percentage)"
                 raise InputError(f"{name} is {value!r}; it must be from 0 to under {most} {what}")

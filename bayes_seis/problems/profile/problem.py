@@ -170,7 +170,7 @@ class ProfileProblem(Problem):
 
     def stacks(self, models: Models) -> np.ndarray:
         """Thickness, Vp, Vs and density as `[chain, draw, 4, layer]`, padded with NaN."""
-        shape = models.count.shape[:2]
+        shape = models.counts.shape[:2]
         size = shape[0] * shape[1]
         flat = Models._make(np.ascontiguousarray(a).reshape(size, *a.shape[2:]) for a in models)
         stacks = np.full((size, 4, self.memory.layers), np.nan)
@@ -190,7 +190,7 @@ class ProfileProblem(Problem):
         layers, values = self.layers(draws), self.values(draws)
         quantities = {"vs": value_at(layers["top"], layers["vs"], self.depths)}
         if self.prior.is_fixed:
-            quantities["n_layers"] = np.full(draws.count.shape[:2], len(self.prior.layers))
+            quantities["n_layers"] = np.full(draws.counts.shape[:2], len(self.prior.layers))
         elif self.prior.vp_vs_by_layer:
             quantities["vp_vs"] = value_at(layers["top"], layers["vp"] / layers["vs"], self.depths)
         return quantities | values

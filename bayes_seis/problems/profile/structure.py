@@ -63,8 +63,8 @@ def build(recipe: Recipe, model: Model, stack: Floats2) -> int:
             WATER_DENSITY,
         )
         n = 1
-    if len(model.count):
-        cells, k = model.cells[0], model.count[0]
+    if len(model.counts):
+        cells, k = model.cells[0], model.counts[0]
         shared, density = _value(recipe, model, 0, VP_VS), recipe.constants[0, DENSITY]
         for i in range(k):
             thickness = cells[0, i + 1] - cells[0, i] if i + 1 < k else 0.0
@@ -107,8 +107,8 @@ def as_layers(stack: Floats2, n: int) -> Layers:
 @kernel(allocates=False)
 def build_all(recipe: Recipe, models: Models, stacks: Floats3) -> None:
     """`build` for many models."""
-    for i in range(len(models.count)):
-        build(recipe, Model(models.fixed[i], models.cells[i], models.count[i]), stacks[i])
+    for i in range(len(models.counts)):
+        build(recipe, Model(models.fixed[i], models.cells[i], models.counts[i]), stacks[i])
 
 
 class DropLimit(NamedTuple):
