@@ -125,7 +125,8 @@ def parse_angle(text: str, axis: str) -> float:
 
     `axis` is "latitude" or "longitude". O (oeste) is west, and a comma is a decimal mark.
     """
-    plain = text.strip().upper().replace(",", ".").replace("−", "-")[:60]
+    text = text.strip() if len(text) < 60 else text[:60] + "…"
+    plain = text.upper().replace(",", ".").replace("−", "-")
     plain = _LETTERED.sub(lambda m: " ".join(filter(None, m.groups())) + " ", plain).strip()
     if infix := _INFIX.fullmatch(plain):
         plain = f"{infix[1]} {infix[3]} {infix[2]}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import statistics
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from bayes_seis.data import cells as splitting
@@ -62,6 +63,12 @@ def _best_header(candidates: list[Row], vocabulary: Vocabulary) -> Row | None:
     return best
 
 
+def _refuse_table_in_title(source: Source, title: list[Row], vocabulary: Vocabulary) -> None:
+    for (_, upper), (line, lower) in pairwise(title):
+        if _count_values(lower) and _width(lower) == _width(upper) and _score(upper, vocabulary):
+            raise source.error("another header follows this table; keep one table a file", line)
+
+
 def _without_header(title: list[str], rows: list[Row], aligned: bool) -> Layout:
     """Leading rows that are mostly words are a title; one as wide as the data is a header."""
     sample = [cells for _, cells in rows[:HEADER_WITHIN]]
@@ -95,6 +102,7 @@ def _in_workbook(source: Source, vocabulary: Vocabulary) -> Layout:
         raise source.error(f"choose a sheet with sheet=; those with data are {listed}")
     header, rows = headers[names[0]], sheets[names[0]]
     start = header[0] if header else 0
+    _refuse_table_in_title(source, [row for row in rows if row[0] < start], vocabulary)
     title = [" ".join(cells) for number, cells in rows if number < start]
     below = [row for row in rows if row[0] > start and not splitting.is_comment(row[1][0])]
     if header:
@@ -127,6 +135,12 @@ def _in_text(source: Source, vocabulary: Vocabulary) -> Layout:
             for cells in _header_cells(line, separator, width, strict, vocabulary)
         ]
         if header := _best_header(candidates, vocabulary):
+            above = [
+                (number, splitting.split_line(line, separator))
+                for number, line in top
+                if number < header[0] and not splitting.is_comment(line)
+            ]
+            _refuse_table_in_title(source, above, vocabulary)
             title = [line for number, line in filled[:1000] if number < header[0]]
             rows = splitting.split_lines(source, header[0] + 1, separator)
             return Layout(title, header[1], rows, separator not in (BLANKS, PHRASES))
@@ -154,13 +168,15 @@ def _header_cells(
             return
     if not re.search("[A-Za-z]", bare):
         return
+    if "\t" in bare and len(re.split(r"\s*\t\s*", bare.strip())) > width:
+        return  # the rows are split by tabs too, and have empty cells
     spaced = splitting.split_line(re.sub(r"\s(?=[(\[])", "", bare), BLANKS)
     ways = [re.split(r"\s*[,;|\t]\s*", bare.strip(" |")), spaced, re.split(r"\s\s+", bare.strip())]
-    if width < len(spaced) <= 4 * width and not _count_values(spaced):
+    if width < len(spaced) <= min(4 * width, 200) and not _count_values(spaced):
         ways.append(_joined_headings(spaced, vocabulary))
     fitting = [cells for cells in ways if len(cells) == width]
     if not strict and not splitting.is_comment(line):
-        fitting += [cells for cells in ways if all(recognise(c, vocabulary) for c in cells)]
+        fitting += [cells for cells in ways if all(recognise(c, vocabulary) for c in cells[:200])]
     if fitting:
         yield max(fitting, key=lambda cells: _score(cells, vocabulary))
 
@@ -171,7 +187,8 @@ def _joined_headings(parts: list[str], vocabulary: Vocabulary) -> list[str]:
     while start < len(parts):
         for stop in range(min(start + 5, len(parts)), start, -1):
             text = " ".join(parts[start:stop])
-            if not re.search(r"[)\]] ", text) and recognise(text, vocabulary):
+            apart = all(recognise(part, vocabulary) for part in parts[start:stop])
+            if not (apart or re.search(r"[)\]] ", text)) and recognise(text, vocabulary):
                 break
         cells.append(text)
         start = stop

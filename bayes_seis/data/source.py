@@ -149,13 +149,13 @@ def load(
     encoding: str | None = None,
 ) -> Source:
     """Read a path or an open file, unpacking gzip and bzip2, or wrap a DataFrame."""
+    name = name_of(source)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
-        return Source("the DataFrame", frame=source, columns=columns)
+        return Source(name, frame=source, columns=columns)
     if isinstance(source, str | os.PathLike):
-        name = os.fspath(source)
         content = _read_path(name)
     elif hasattr(source, "read"):
-        name, content = str(getattr(source, "name", "the file")), source.read(MAX_BYTES + 1)
+        content = source.read(MAX_BYTES + 1)
         if isinstance(content, str):
             content, encoding = content.encode(errors="replace"), "utf-8"
     else:
@@ -171,6 +171,13 @@ def load(
     if not content.strip():
         raise InputError(f"{name}: the file is empty")
     return Source(name, content, columns=columns, sheet=sheet, encoding=encoding)
+
+
+def name_of(source: Any) -> str:
+    """What messages call a path, an open file or a DataFrame."""
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return "the DataFrame" if hasattr(source, "iloc") else str(getattr(source, "name", "the input"))
 
 
 def require_within_limit(name: str, size: int) -> None:

@@ -112,7 +112,7 @@ class Stations(Selectable):
         metres = self.elevation_m
         checks.require_finite(metres, "the elevation")
         checks.refuse(
-            (metres > 9000) | (metres < -13000),
+            (metres > 9000) | (metres < -12000),
             lambda i: f"{self.station[i]} is at {metres[i]:,.0f} m; were metres given as km?",
         )
         wide = self._spread_km(list(range(len(self)))) > 5

@@ -42,6 +42,7 @@ class Table:
             raise source.error("the table has no rows of data")
         self.lines = [number for number, _ in rows]
         self._rows = [cells for _, cells in rows]
+        self._numbers: dict[int, Floats] = {}
         self.headings: dict[int, Heading] = {}
         if self.header and source.columns is None:
             self._name_columns(self.header)
@@ -143,12 +144,10 @@ class Table:
         """A column in the file's own unit; NaN where a cell is empty or there is no column."""
         if isinstance(key, str) and key not in self:
             return np.full(len(self), np.nan)
-        cells = self.cells(key)
-        if "," not in self._decimal_marks and "_" not in "".join(cells):
-            with contextlib.suppress(ValueError):
-                return np.array([float(cell or "nan") for cell in cells])
-        heading = self.heading(key)
-        return np.array([self._number(cell, heading, row) for row, cell in enumerate(cells)])
+        place = self._place(key)
+        if place not in self._numbers:
+            self._numbers[place] = self._parsed(place)
+        return self._numbers[place].copy()
 
     def is_numeric(self, key: Key) -> bool:
         try:
@@ -251,15 +250,25 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that the first rows show to be decimal, not separators of thousands."""
-        cells = (cell.strip() for cells in self._rows[:200] for cell in cells)
-        return {
-            mark
-            for cell in cells
-            for mark in ".,"
-            if mark in cell
-            and _NUMBER.fullmatch(cell[:60].replace(",", ".").lower())
-            and not _THOUSANDS.fullmatch(cell)
+        cells = {cell.strip()[:60] for cells in self._rows[:200] for cell in cells}
+        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.replace(",", ".").lower())]
+        marks = {mark for cell in numbers for mark in ".," if mark in cell}
+        clear = {
+            m for m in marks for cell in numbers if m in cell and not _THOUSANDS.fullmatch(cell)
         }
+        if "," in marks and not clear:
+            example = min(cell for cell in numbers if "," in cell)
+            self.announce(f"the comma in {example} is read as a decimal mark, not as thousands")
+            return {","}
+        return clear
+
+    def _parsed(self, key: Key) -> Floats:
+        cells = self.cells(key)
+        if "," not in self._decimal_marks and "_" not in "".join(cells):
+            with contextlib.suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells])
+        heading = self.heading(key)
+        return np.array([self._number(cell, heading, row) for row, cell in enumerate(cells)])
 
     def _number(self, cell: str, heading: Heading, row: int) -> float:
         plain = cell.lower().replace("–", "-")

@@ -117,6 +117,12 @@ def test_p_and_s_side_by_side(saved):
     assert list(picks.phase) == ["P", "S", "P"]
 
 
+def test_a_time_in_six_columns_or_as_a_travel_time(saved):
+    split = "event station phase year month day hour min sec\n1 A P 2021 3 14 8 27 58.04\n"
+    relative = "event,station,phase,origin_time,travel_time\n1,A,P,2021-03-14T08:27:55,3.04\n"
+    assert [read_picks(saved(text)).time[0] for text in (split, relative)] == [TIMES[0]] * 2
+
+
 def test_a_weight_is_a_code_or_a_fraction(saved):
     def table(*weights):
         rows = (f"1,A,P,{TIMES[0]},{weight}\n" for weight in weights)

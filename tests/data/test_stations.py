@@ -66,6 +66,14 @@ def test_the_order_of_unnamed_coordinates_is_announced_unless_stated(saved):
         assert read_stations(saved("A 117.5 31.25\n")).latitude == 31.25
 
 
+def test_a_height_that_could_be_up_or_down_is_not_guessed(saved):
+    path = saved("station,lat,lon,z\nA,1,2,3.4\n")
+    with pytest.warns(DataWarning, match="'z' could be up or down"):
+        assert read_stations(path).elevation_m == 0
+    with pytest.warns(DataWarning, match="below sea level"):
+        assert read_stations(path, columns={"z": "depth_km"}).elevation_m == -3400
+
+
 def test_utm_needs_its_zone(saved):
     path = saved("station,easting,northing\nA,500000,10000000\n")
     with pytest.raises(InputError, match="utm_zone="):

@@ -138,6 +138,19 @@ def test_a_code_page_is_announced_where_it_changes_a_name(saved):
     assert read_stations(path, encoding="cp1250").station == "ŁÓD"
 
 
+def test_empty_cells_between_tabs_keep_their_columns(saved):
+    text = "station\tlat\tlon\tdelay_p\tdelay_s\nA\t1\t2\t\t0.2\nB\t1\t3\t0.1\n"
+    stations = read_stations(saved(text))
+    assert (list(stations.delay_p), list(stations.delay_s)) == ([0, 0.1], [0.2, 0])
+
+
+def test_a_comma_that_could_mark_thousands_is_announced(saved):
+    with pytest.warns(DataWarning, match="1,245 is read as a decimal"):
+        assert read_curve(saved("period;velocity\n1;1,245\n")).velocity == 1.245
+    with pytest.warns(DataWarning), pytest.raises(InputError, match="thousands"):
+        read_stations(saved("station;lat;lon;elevation\nA;-33,512;-70,251;1.245\n"))
+
+
 def test_a_row_of_units(saved):
     curve = read_curve(saved("frequency,velocity,sigma\nHz,m/s,%\n4,250,10\n"))
     assert (curve.velocity[0], curve.sigma[0]) == pytest.approx((0.25, 0.025))
@@ -183,6 +196,8 @@ def test_a_column_that_looks_meant_is_not_dropped_silently(saved):
         ("period velocity sigma\n1 2 .1\n2 .1\n3 3 .1\n", "line 3: the row has 2 cells"),
         ('period,velocity,name\n1,2,"a\n2,3,b\n', "line 2: a quotation mark is never closed"),
         ("period;velocity_m_s\n0,5;1.250\n", "line 2: '1.250'.*thousands"),
+        ("period,velocity\n1,2\nperiod,velocity,sigma\n3,3,1\n", "line 2: another header"),
+        ("# x is the frequency\n1 2.5\n2 2.6\n", "no header"),
         ("period,velocity (knots)\n1,2\n", "unit of 'velocity .knots.' is not known"),
         ("period,T,velocity\n1,1,2\n", "both look like the period"),
         (gzip.compress(samples.CURVE.encode())[:-9], "cut short"),

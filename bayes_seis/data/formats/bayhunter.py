@@ -9,6 +9,7 @@ import re
 
 from bayes_seis.data.formats.curve_table import COLUMNS
 from bayes_seis.data.formats.surface_waves import label
+from bayes_seis.data.layout import find_layout
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
@@ -17,7 +18,7 @@ _TARGET = re.compile("([rl])disp(ph|gr)", re.IGNORECASE)
 
 
 def has_curves(source: Source) -> bool:
-    return bool(_TARGET.search(source.file_name)) and Table(source, COLUMNS).unnamed
+    return bool(_TARGET.search(source.file_name)) and not find_layout(source, COLUMNS).header
 
 
 def read_curves(source: Source) -> list[Records]:

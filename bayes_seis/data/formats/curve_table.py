@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from bayes_seis.data import checks
@@ -61,7 +63,9 @@ def _assume_columns(table: Table) -> None:
         velocity = table.numbers(1)[np.argsort(table.numbers(0))]
         steps = np.diff(velocity)
         unit = "m_s" if (velocity > 15).any() else "km_s"
-        if table.width <= 3 and unit == "km_s" and (steps > 0).sum() > 2 * (steps < 0).sum():
+        rises = (steps > 0).sum() > 2 * (steps < 0).sum()
+        denied = re.search("fre[qc]|hz|wavelength", " ".join(table.title), re.IGNORECASE)
+        if table.width <= 3 and unit == "km_s" and rises and not denied:
             columns = f"period_s,velocity_km_s{tail}"
             table.announce(
                 "there is no header; the velocity rises with the first column, "

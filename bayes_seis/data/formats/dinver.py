@@ -18,6 +18,7 @@ import numpy as np
 from bayes_seis.data import checks
 from bayes_seis.data.formats.curve_table import COLUMNS
 from bayes_seis.data.formats.surface_waves import label, sigma_from_slowness
+from bayes_seis.data.layout import find_layout
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source, require_within_limit
 from bayes_seis.data.table import Table
@@ -31,10 +32,10 @@ def has_curves(source: Source) -> bool:
         return True
     if any(_HEADER.match(line) for line in source.head):
         return True
-    if not source.is_text or source.is_xml:
+    if not source.is_text or source.is_xml or find_layout(source, COLUMNS).header:
         return False
     table = Table(source, COLUMNS)
-    if not (table.unnamed and 2 <= table.width <= 5 and table.is_numeric(1)):
+    if not (2 <= table.width <= 5 and table.is_numeric(1)):
         return False
     # As km/s, these would be slower than any soil.
     return bool(((table.numbers(1) > 0) & (table.numbers(1) < 0.03)).mean() > 0.5)

@@ -28,6 +28,12 @@ COLUMNS = {
     "type": Column("type|tipo"),
     "time": Column(f"(phase|pick|peak)?{_TIME}|utc|fecha(y)?hora|(hora|tiempo)dellegada", UTC),
     "date": Column("date|fecha", UTC),
+    "year": Column("year|yr|ano"),
+    "month": Column("month|mo|mes"),
+    "day": Column("day|dia"),
+    "hour": Column("hour|hr"),
+    "minute": Column("minute|min|minuto"),
+    "second": Column("seconds?|sec|segundos?|seg"),
     "p_time": Column(f"p{_TIME}|{_TIME}p|tp", UTC),
     "s_time": Column(f"s{_TIME}|ts", UTC),
     "travel_time": Column("traveltime|tt", SECONDS),
@@ -44,6 +50,7 @@ COLUMNS = {
     "origin_depth": Column(f"{_ORIGIN}depth|evdp", KILOMETRES),
     "origin_magnitude": Column(f"{_ORIGIN}?(magnitude|mag|magnitud)"),
 }
+_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _EXAMPLE = "event,station,phase,time,sigma_s"
 
 
@@ -64,6 +71,8 @@ def read_picks(source: Source, day_first: bool | None = None) -> tuple[Records, 
             with table.naming_rows():
                 since = utc(table.quantity("travel_time"), "the travel time")
             columns["time"] = origin_time + (since - np.datetime64(0, "ns"))
+        elif "time" not in table and all(key in table for key in _CALENDAR):
+            columns["time"] = _calendar_times(table)
         else:
             table.require("time", example=_EXAMPLE)
             columns["time"] = _times(table, "time", day_first)
@@ -115,6 +124,13 @@ def _times(table: Table, key: str, day_first: bool | None) -> Times:
                 for date, clock in zip(dates, stamps, strict=True)
             ]
         return parse_times(stamps, day_first, need_seconds=True)
+
+
+def _calendar_times(table: Table) -> Times:
+    parts = zip(*(table.numbers(key).tolist() for key in _CALENDAR), strict=True)
+    stamps = ["{:g}-{:g}-{:g} {:g}:{:02g}:{:.9f}".format(*row) for row in parts]
+    with table.naming_rows():
+        return parse_times(stamps)
 
 
 def _qualities(table: Table) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import from_utm
-from bayes_seis.data.headings import EAST, KILOMETRES, NORTH, SECONDS, Column
+from bayes_seis.data.headings import EAST, KILOMETRES, NORTH, SECONDS, Column, words
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
@@ -141,7 +141,15 @@ def _from_utm(table: Table, utm_zone: str | None) -> tuple[Floats, Floats]:
 
 def _elevations(table: Table) -> Floats:
     elevation, depth = table.quantity("elevation"), table.quantity("depth")
-    if "elevation" not in table and "depth" in table:
+    spare = [text for place, text in enumerate(table.header) if place not in table.headings]
+    if "elevation" not in table and (
+        heights := [t for t in spare if words(t)[:1] in (["z"], ["h"])]
+    ):
+        table.announce(
+            f"{heights[0]!r} could be up or down, and is not read; "
+            f'pass columns={{"{heights[0]}": "elevation_m"}}, or "depth_km"'
+        )
+    elif "elevation" not in table and "depth" in table:
         table.announce("there is no elevation, so the depth is read as below sea level")
     elif (depth > 10).any() and table.heading("depth").name in ("depth", "profundidad"):
         table.announce(

@@ -14,7 +14,7 @@ from forward.arrays import Floats
 _LABEL = "(rayleigh|love|wave|onda|phase|fase|group|grupo|de|ph|gr|mean|avg|media|obs|observed)"
 SPEED_NAME = f"{_LABEL}*(velocity|velocidad|veloc|vel|speed|[vcu][rl]?|[rl]c|vg){_LABEL}*"
 _ERROR = (
-    "(sigma|std|stdev|stddev|sd|err|error|unc|uncertainty|standarddeviation|standarderror"
+    "(1?sigma|spread|std|stdev|stddev|sd|err|error|unc|uncertainty|standarddeviation|standarderror"
     "|incertidumbre|incerteza|desviacion|desviacionestandar|desv)"
 )
 _SUBJECT = f"({SPEED_NAME}|{_LABEL}+|slowness|slo|hv|ellipticity)"

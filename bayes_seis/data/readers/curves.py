@@ -13,7 +13,7 @@ from bayes_seis.data.curve import KINDS, WAVES, DispersionCurve
 from bayes_seis.data.formats import bayhunter, curve_table, dinver, surf96
 from bayes_seis.data.readers.detect import fill_labels, parse
 from bayes_seis.data.records import Records
-from bayes_seis.data.source import Columns, Source, load
+from bayes_seis.data.source import Columns, Source, load, name_of
 from bayes_seis.errors import InputError
 
 FORMATS = {"table": curve_table, "surf96": surf96, "bayhunter": bayhunter, "dinver": dinver}
@@ -76,11 +76,10 @@ def read_curve(path: Any, **options: Any) -> DispersionCurve:
     """
     curves = read_curves(path, **options)
     if len(curves) > 1:
-        name = "the DataFrame" if hasattr(path, "iloc") else path
         listed = _listed([(c.wave, c.kind, c.mode, c.name or "") for c in curves])
         raise InputError(
-            f"{name} holds {len(curves)} curves: {listed}. Choose one with wave=, kind= and "
-            "mode=, or read them all with read_curves"
+            f"{name_of(path)} holds {len(curves)} curves: {listed}. Choose one with wave=, "
+            "kind= and mode=, or read them all with read_curves"
         )
     return curves[0]
 

@@ -14,7 +14,7 @@ from bayes_seis.data.curve import WAVES
 from bayes_seis.data.formats import dsurftomo, pair_curves, path_table, seislib
 from bayes_seis.data.paths import PATH_KINDS, Paths
 from bayes_seis.data.readers.detect import fill_labels, parse
-from bayes_seis.data.source import Columns, load
+from bayes_seis.data.source import Columns, load, name_of
 from bayes_seis.errors import InputError
 
 FORMATS = {
@@ -62,9 +62,7 @@ def read_paths(
         with records.naming_rows():
             parts.append(Paths(**records.columns))
     if not parts:
-        raise InputError(
-            f"{'the DataFrame' if hasattr(source, 'iloc') else source}: found no paths"
-        )
+        raise InputError(f"{name_of(source)}: found no row with a velocity or a travel time")
     while len(parts) > 1:  # in pairs, so that a row is copied log n times and not n times
         parts = [sum(parts[i + 1 : i + 2], parts[i]) for i in range(0, len(parts), 2)]
     return parts[0].select(period, wave, kind)
