@@ -16,6 +16,7 @@ from bayes_seis.errors import InputError
 from forward.arrays import Floats, Ints
 
 SAME_SITE_KM = 0.02  # rows of one code that lie closer than this are one station
+NEARBY_KM = 0.2  # between places closer than this, a pick takes the first, with a warning
 
 
 class Stations(Selectable):
@@ -25,7 +26,7 @@ class Stations(Selectable):
     the depth of a borehole. `delay_p` and `delay_s` are seconds to add to predicted times.
 
     A station listed again at the same place is kept once. One listed at two places is kept twice,
-    with a warning, and `index_of` refuses to choose between them.
+    with a warning, and `index_of` refuses to choose between them if they are over 200 m apart.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Stations(Selectable):
 
         An exact match wins. Failing that, letter case is ignored, a missing network on either
         side matches any, and a joined code (NCCCO, NC.CCO, NC_CCO_--) matches network NC and
-        station CCO. A code that fits several places raises InputError.
+        station CCO. A code that fits places over 200 m apart raises InputError.
         """
         names = checks.texts(station, "station")
         networks = checks.texts(network, "network", len(names))
@@ -78,13 +79,7 @@ class Stations(Selectable):
         found = {}
         for code in dict.fromkeys(wanted):
             fits = next((rows[key] for key in _keys_to_try(*code) if key in rows), [-1])
-            if len(fits) > 1 and self._spread_km(fits) > SAME_SITE_KM:
-                places = " and ".join(self._describe(row) for row in fits[:4])
-                raise InputError(
-                    f"station {'.'.join(filter(None, code))} could be {places}; give the picks "
-                    "a network code, or keep one of them with stations[mask]"
-                )
-            found[code] = fits[0]
+            found[code] = self._one_of(fits, ".".join(filter(None, code)))
         return np.array([found[code] for code in wanted], dtype=np.int64)
 
     def __repr__(self) -> str:
@@ -98,6 +93,18 @@ class Stations(Selectable):
         if self.delay_p.any() or self.delay_s.any():
             names += ["delay_p", "delay_s"]
         return {name: getattr(self, name) for name in names}
+
+    def _one_of(self, rows: list[int], code: str) -> int:
+        spread = self._spread_km(rows) if len(rows) > 1 else 0.0
+        if spread > SAME_SITE_KM:
+            places = f"station {code} could be " + " or ".join(map(self._describe, rows[:4]))
+            if spread > NEARBY_KM:
+                raise InputError(
+                    f"{places}; give the picks a network code, read the stations with "
+                    'keep="first" or "last", or keep one with stations[mask]'
+                )
+            checks.announce(f"{places}, {1000 * spread:.0f} m apart; the first is used")
+        return rows[0]
 
     def _describe(self, row: int) -> str:
         place = f"{self.latitude[row]:.5f}, {self.longitude[row]:.5f}, {self.elevation_m[row]:g} m"
@@ -174,8 +181,7 @@ class Stations(Selectable):
             moved,
             lambda i: (
                 f"{codes[i]} is listed again, {self._spread_km([i, sites[codes[i]][0]]):.3g} km "
-                "from its first place; both are kept, and a pick there cannot be matched until "
-                "one is removed"
+                'from its first place; both are kept, unless read with keep="first" or "last"'
             ),
         )
         return repeats

@@ -133,6 +133,11 @@ def test_a_file_of_several_curves(saved):
         read_curve(path, mode=2)
 
 
+def test_surf96_attenuation_is_left_out(saved):
+    with pytest.warns(DataWarning, match="line 5: left out"):
+        assert len(read_curves(saved(samples.SURF96 + "SURF96 R G X 0 5.0 0.0001 0.00001\n"))) == 3
+
+
 def test_curves_side_by_side(saved):
     text = "period,Rayleigh phase velocity,sigma,Love group velocity,sigma,H/V\n1,2,0.1,3,0.2,0.8\n"
     found = [(c.wave, c.kind, c.velocity[0], c.sigma) for c in read_curves(saved(text))]

@@ -136,6 +136,13 @@ def test_a_station_listed_twice(saved):
     assert read_stations(path, keep="last").latitude[-1] == -38.7
 
 
+def test_two_places_a_short_walk_apart_match_the_first_with_a_warning():
+    with pytest.warns(DataWarning, match="listed again"):
+        stations = Stations(["A", "A"], [0, 0.001], 5)
+    with pytest.warns(DataWarning, match="111 m apart; the first is used"):
+        assert stations.index_of("", "A") == 0
+
+
 def test_delays_come_from_their_own_file(saved, tmp_path):
     path = saved(samples.STATIONS)
     stations = read_stations(

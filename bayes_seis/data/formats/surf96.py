@@ -36,7 +36,7 @@ def read_curves(source: Source) -> list[Records]:
             velocity=card.parse(velocity, "the velocity"),
             sigma=card.parse(error, "the error"),
             wave=label(wave),
-            kind=label(kind),
+            kind=label(kind.lower()),
             mode=card.whole(mode, "the mode"),
         )
     attenuation = np.array(records.columns.get("kind", [])) == "g"

@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from bayes_seis.data import checks
+from bayes_seis.data.curve import KINDS, WAVES
 from bayes_seis.data.headings import HERTZ, PERCENT, SECONDS, SLOWNESS, SPEED, Column, words
 from bayes_seis.data.table import Key, Table
 from forward.arrays import Floats
@@ -36,7 +37,7 @@ _SPELLINGS |= {"grupo": "group", "hv": "ellipticity", "elipticidad": "ellipticit
 def label(text: str) -> str:
     """A wave or kind in this package's spelling, such as "group" for "U" or "Grupo"."""
     word = "".join(words(text))
-    return _SPELLINGS.get(word, word)
+    return word if word in WAVES + KINDS else _SPELLINGS.get(word, text)
 
 
 def labels(table: Table, place: Key) -> dict[str, checks.Texts]:
