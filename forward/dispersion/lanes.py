@@ -30,6 +30,7 @@ Mask: TypeAlias = Any
 # For functions that take or return lanes: Python cannot call them, and calls spill registers.
 lane_kernel = kernel(allocates=False, no_cpython_wrapper=True, forceinline=True)
 
+_intrinsic: Any = intrinsic  # numba's type hints count the typing context as an argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(32)
@@ -198,40 +199,40 @@ _define([operator.xor], ir.IRBuilder.xor, _MaskType, _MaskType, result=_MASK)
 _define([operator.invert], ir.IRBuilder.not_, _MaskType, result=_MASK)
 
 
-@intrinsic
+@_intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
     return _PLAIN(number), _lowering(lambda builder, a: a)
 
 
-@intrinsic
+@_intrinsic
 def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
     return _widest(a, b)(mask, a, b), _lowering(_select)
 
 
-@intrinsic
+@_intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
     """The smaller of two numbers; b if either is NaN."""
     return _widest(a, b)(a, b), _lowering(_extreme("<"))
 
 
-@intrinsic
+@_intrinsic
 def maximum(typing: Any, a: Any, b: Any) -> Any:
     """The larger of two numbers; b if either is NaN."""
     return _widest(a, b)(a, b), _lowering(_extreme(">"))
 
 
-@intrinsic
+@_intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
     return a(a), _lowering(_root)
 
 
-@intrinsic
+@_intrinsic
 def floor(typing: Any, a: Any) -> Any:
     return _PLAIN(a), _lowering(lambda builder, a: [_llvm(builder, "floor", a[0])])
 
 
-@intrinsic
+@_intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
     def rule(builder: Any, bits: Any) -> Any:
         word = ir.IntType(WIDTH)
@@ -240,18 +241,18 @@ def any_lane(typing: Any, mask: Any) -> Any:
     return types.boolean(mask), _lowering(rule)
 
 
-@intrinsic
+@_intrinsic
 def differentiate(typing: Any, value: Any, first: Any, second: Any) -> Any:
     """Lanes that carry a value and its derivatives by a first and a second variable."""
     return _DUAL(value, first, second), _lowering(lambda builder, a, b, c: a + b + c)
 
 
-@intrinsic
+@_intrinsic
 def first_derivative(typing: Any, a: Any) -> Any:
     return _PLAIN(a), _lowering(lambda builder, a: [a[1]])
 
 
-@intrinsic
+@_intrinsic
 def second_derivative(typing: Any, a: Any) -> Any:
     return _PLAIN(a), _lowering(lambda builder, a: [a[2]])
 
@@ -275,7 +276,7 @@ def _contiguous(array: Any, ndim: int) -> bool:
     return (array.dtype, array.ndim, array.layout) == (types.float64, ndim, "C")
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
     """array[start : start + WIDTH]; lanes past the end repeat the last element."""
 
@@ -288,7 +289,7 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     return (_PLAIN(array, types.intp), lower) if _contiguous(array, 1) else None
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     """The reverse of `load`; lanes past the end are dropped."""
 
@@ -301,7 +302,7 @@ def store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     return (types.none(array, types.intp, _PLAIN), lower) if _contiguous(array, 1) else None
 
 
-@intrinsic
+@_intrinsic
 def get(typing: Any, table: Any, row: Any) -> Any:
     """A row of a table that is WIDTH wide."""
 
@@ -312,7 +313,7 @@ def get(typing: Any, table: Any, row: Any) -> Any:
     return (_PLAIN(table, types.intp), lower) if _contiguous(table, 2) else None
 
 
-@intrinsic
+@_intrinsic
 def put(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
     """The reverse of `get`."""
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from forward.arrays import Floats, Floats2
 from forward.dispersion.lanes import (
     WIDTH,
@@ -39,18 +41,19 @@ _FOLD_DROP = 2.5  # The fundamental mode also needs a layer this much stiffer th
 _FOLD_SPEED = 1.3  # Phase velocity over the slowest body wave's.
 _CURVATURE = 4.0  # Of ln ω against ln k, at a minimum.
 _FINEST = 1e-3
+_MAX_FOLDS = 20
 
 
 @lane_kernel
-def _guess(layers: Layers, omega: Lanes, mode: int) -> Lanes:
-    """Roughly the mean Vs down to the depth that an S wave reaches in a part of a period."""
-    total = (2.3 + 4.5 * mode) / omega
+def _guess(layers: Layers, omega: Lanes, wave: int, mode: int) -> Lanes:
+    """Roughly the mean Vs down to the depth that an S wave reaches in half a period."""
+    total = (3.4 + 4.5 * mode) / omega
     left, depth = total, spread(0.0)
     for i in range(first_solid(layers), len(layers.vs) - 1):
         spent = minimum(left, layers.thickness[i] / layers.vs[i])
         depth += spent * layers.vs[i]
         left -= spent
-    return 0.92 * (depth + left * layers.vs[-1]) / total
+    return (1.03 if wave == LOVE else 0.95) * (depth + left * layers.vs[-1]) / total
 
 
 @lane_kernel
@@ -77,8 +80,7 @@ def _search(layers: Layers, omega: Lanes, wave: int, mode: int, t: Lanes, reach:
         # The zero of the hyperbola through three trials (Jarratt and Nudds, 1965), or the secant's.
         slope = (f - f1) / (t - t1)
         bend = (slope - slope12) / ((t - t2) * slope12)
-        secant, curved = -f / slope, -f / (slope - f1 * bend)
-        step = where(abs(curved) < math.inf, curved, secant)
+        step = -f / where(abs(bend) < math.inf, slope - f1 * bend, slope)
         estimate, gap = t + step, _GAP * t
         inside = (estimate > low - gap) & (estimate < high + gap)
         isolated = (count_low == mode) & (count_high == mode + 1) & (high - low < _BRACKET * t)
@@ -102,8 +104,10 @@ def _search(layers: Layers, omega: Lanes, wave: int, mode: int, t: Lanes, reach:
             & (abs(step) < where(closed, 0.5 * stride2, (0.2 + 4.0 * reach) * t))
             & (aim > 0.25 * t)
         )
-        outward = where(below, t * (1.0 + reach), t / (1.0 + reach))
-        trial = minimum(where(trusted, aim, where(closed, sqrt(low * high), outward)), _CUT_OFF)
+        if any_lane(searching & ~trusted):
+            outward = where(below, t * (1.0 + reach), t / (1.0 + reach))
+            aim = where(trusted, aim, where(closed, sqrt(low * high), outward))
+        trial = minimum(aim, _CUT_OFF)
         reach = minimum(4.0 * reach, 1.5)
         stride1, stride2 = where(closed, abs(trial - t), math.inf), stride1
         t1, t2, f1, slope12 = t, t1, f, slope
@@ -164,24 +168,45 @@ def solve(
     """Replace the hints in `velocity` (NaN for none) by phase velocities; return how many are NaN.
 
     NaN means that the mode does not exist at that frequency. A hint changes only the time taken.
+    Where a branch crosses the frequency more than once, the slowest root is returned.
     """
     limit, lowest = layers.vs[-1], _lowest_fold(layers, wave, mode)
     for start in range(0, len(omega), WIDTH):
         w, c = load(omega, start), load(velocity, start) * _NUDGE
         hinted = (c > 1e-4 * limit) & (c < math.inf)
         if any_lane(~hinted):
-            c = where(hinted, c, _guess(layers, w, mode))
-        root, reach = spread(math.nan), where(hinted, 0.003, 0.15)
-        while any_lane(c > 0.0):
+            c = where(hinted, c, _guess(layers, w, wave, mode))
+        root, reach = spread(math.nan), where(hinted, 0.003, 0.07)
+        for _ in range(_MAX_FOLDS):
             t = _search(layers, w, wave, mode, minimum(_CUT_OFF, to_trial(c, limit)), reach)
             root = where(c > 0.0, to_velocity(t, limit), root)
             ceiling = where(c > 0.0, minimum(root, limit), lowest)
             c = _slower_crossing(layers, w, wave, mode, ceiling, lowest)
+            if not any_lane(c > 0.0):
+                break
         store(velocity, start, root)
     missing = 0
     for c in velocity:
         missing += math.isnan(c)
     return missing
+
+
+@kernel
+def solve_cold(
+    thickness: Floats,
+    vp: Floats,
+    vs: Floats,
+    density: Floats,
+    periods: Floats,
+    wave: int,
+    mode: int,
+    velocity: Floats,
+) -> None:
+    """`solve` without hints, for Python, which takes longer to pass a named tuple than to solve."""
+    omega = np.empty(len(periods))
+    for i in range(len(periods)):
+        omega[i], velocity[i] = 2.0 * math.pi / periods[i], math.nan
+    solve(Layers(thickness, vp, vs, density), omega, wave, mode, velocity, np.empty((0, WIDTH)))
 
 
 @kernel(allocates=False)

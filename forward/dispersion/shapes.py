@@ -19,12 +19,14 @@ from forward.dispersion.hyperbolic import hyperbolic_anywhere
 from forward.dispersion.lanes import (
     WIDTH,
     Lanes,
+    Mask,
     get,
     lane_kernel,
     maximum,
     put,
     spread,
     sqrt,
+    store,
     where,
 )
 from forward.dispersion.layers import LOVE, Layers, first_solid
@@ -33,6 +35,7 @@ from forward.jit import kernel
 # A layer's stiffness grows as 1 / kh; at this floor, rounding and the added thickness cost alike.
 THINNEST = 1e-9
 _RIGID = 1e30
+_SINGULAR = 1e-2  # An eigenvalue that counts as zero, as a share of the least rigidity.
 
 
 class Matrix(NamedTuple):
@@ -164,8 +167,14 @@ def _sea(layers: Layers, wave: int, k: Lanes, c2: Lanes) -> Matrix:
 
 
 @kernel(allocates=False, no_cpython_wrapper=True)
-def displacements(layers: Layers, omega: Lanes, wave: int, c: Lanes, work: Floats2) -> Lanes:
-    """Fill the tables for the mode whose phase velocity is c. Return the interface started from."""
+def displacements(
+    layers: Layers, omega: Lanes, wave: int, c: Lanes, work: Floats2
+) -> tuple[Lanes, Mask]:
+    """Fill the tables for the mode whose phase velocity is c.
+
+    Return the interface started from, and whether the mode was seen there. It is seen at none if
+    it is shut in a channel hundreds of wavelengths thick, whose walls then hardly move.
+    """
     top, last = first_solid(layers), len(layers.vs) - 1
     table = tables(work, last + 1)
     k, c2 = omega / c, c * c
@@ -206,4 +215,25 @@ def displacements(layers: Layers, omega: Lanes, wave: int, c: Lanes, work: Float
         u, w = apply(read(table.upward, i), get(table.u, i + 1), get(table.w, i + 1))
         put(table.u, i, where(origin > i, u, get(table.u, i)))
         put(table.w, i, where(origin > i, w, get(table.w, i)))
-    return origin
+    softest = math.inf
+    for i in range(top, last + 1):
+        softest = min(softest, layers.density[i] * layers.vs[i] * layers.vs[i])
+    return origin, least * c2 < _SINGULAR * softest
+
+
+@kernel(allocates=False)
+def interface_motion(
+    layers: Layers, omega: float, wave: int, c: float, work: Floats2, out: Floats2
+) -> None:
+    """Fill the rows of `out` with U, W, X and Z at the top of each solid layer, for one period."""
+    origin, _ = displacements(layers, spread(omega), wave, spread(c), work)
+    table = tables(work, len(layers.vs))
+    for i in range(first_solid(layers), len(layers.vs)):
+        u, w = get(table.u, i), get(table.w, i)
+        # Each stiffness is accurate on the side that lies away from the origin.
+        x_above, z_above = apply(read(table.above, i), u, w)
+        x_below, z_below = apply(read(table.below, i), u, w)
+        store(out[0, i : i + 1], 0, u)
+        store(out[1, i : i + 1], 0, w)
+        store(out[2, i : i + 1], 0, where(origin >= i, x_above, -x_below))
+        store(out[3, i : i + 1], 0, where(origin >= i, z_above, -z_below))

@@ -5,6 +5,8 @@ Symbols and units are those of `forward.dispersion.secular`.
 
 import math
 
+import numpy as np
+
 from forward.arrays import Floats, Floats2
 from forward.dispersion.hyperbolic import hyperbolic, hyperbolic_anywhere
 from forward.dispersion.lanes import (
@@ -37,12 +39,15 @@ _OVERSHOOT = 4.0
 def ellipticity(
     layers: Layers, omega: Floats, velocity: Floats, out: Floats, work: Floats2
 ) -> None:
-    """|H/V| of the Rayleigh roots in `velocity`, at the top of the solid."""
+    """|H/V| of the Rayleigh roots in `velocity`, at the top of the solid.
+
+    NaN for a mode buried under a hundred wavelengths or so, whose motion there underflows.
+    """
     table, top = tables(work, len(layers.vs)), first_solid(layers)
     for start in range(0, len(omega), WIDTH):
         c = load(velocity, start)
-        displacements(layers, load(omega, start), int(RAYLEIGH), c, work)
-        store(out, start, where(c > 0.0, abs(get(table.u, top) / get(table.w, top)), math.nan))
+        _, seen = displacements(layers, load(omega, start), np.int64(RAYLEIGH), c, work)
+        store(out, start, where(seen, abs(get(table.u, top) / get(table.w, top)), math.nan))
 
 
 @lane_kernel
@@ -145,7 +150,7 @@ def surface_share(
     table = tables(work, last + 1)
     for start in range(0, len(omega), WIDTH):
         w, c = load(omega, start), load(velocity, start)
-        displacements(layers, w, wave, c, work)
+        _, seen = displacements(layers, w, wave, c, work)
         peak = spread(0.0)
         if wave != LOVE:
             peak = _peak_in_half_space(layers, c, get(table.u, last), get(table.w, last))
@@ -153,4 +158,5 @@ def surface_share(
             peak = maximum(_power(table, i), peak)
         for i in range(top, last):
             peak = _peak_in_layer(layers, i, wave, w / c, c * c, table, peak)
-        store(out, start, where(c > 0.0, sqrt(_power(table, top) / peak), math.nan))
+        share = where(seen, sqrt(_power(table, top) / peak), 0.0)
+        store(out, start, where(c > 0.0, share, math.nan))
