@@ -1,0 +1,1 @@
+"""From waveforms to observations: correlation, dispersion, stretching and phase picking."""
