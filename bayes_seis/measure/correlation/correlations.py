@@ -101,6 +101,28 @@ class Correlations:
         self.stations = stations
         self._place(stations)
 
+    @classmethod
+    def from_spectra(
+        cls, spectra: ArrayLike, frequencies: ArrayLike, *labels: Any, **options: Any
+    ) -> Self:
+        """From cross-spectra, conj(first) * second, at even steps of frequency in Hz.
+
+        The axes of `spectra` and the other arguments are those of the constructor.
+        """
+        hertz, values = checks.floats(frequencies, "frequencies"), np.atleast_1d(spectra)
+        if len(hertz) < 4 or values.shape[-1] != len(hertz) or not hertz[-1] > hertz[0] >= 0:
+            raise InputError(
+                "give one rising frequency for each value along the spectra's last axis"
+            )
+        step = (hertz[-1] - hertz[0]) / (len(hertz) - 1)
+        below = round(hertz[0] / step)
+        if np.abs(hertz / step - below - np.arange(len(hertz))).max() > 0.05:
+            raise InputError("the frequencies must be whole multiples of one step; interpolate")
+        values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(below, 0)])
+        n = 2 * values.shape[-1] - 1
+        data = np.fft.fftshift(np.fft.irfft(values, n), axes=-1)
+        return cls(data, (np.arange(n) - n // 2) / (n * step), *labels, **options)
+
     @property
     def names(self) -> checks.Texts:
         """Such as "CH.SULZ-CH.VDL ZZ"."""
@@ -233,12 +255,18 @@ class Correlations:
         if stations is not None:
             known = np.column_stack([stations.latitude, stations.longitude, stations.elevation_m])
             for position, names in ((self.position_1, self.first), (self.position_2, self.second)):
-                rows = stations.index_of("", names)
+                rows = rows_in(stations, names.tolist())
                 position[rows >= 0] = known[rows[rows >= 0]]
         one, two = self.position_1[:, :2].T, self.position_2[:, :2].T
         distance, self.azimuth = distance_azimuth(*one, *two)
         self.back_azimuth = distance_azimuth(*two, *one)[1]
         self.distance_km = np.where(self.is_auto, 0.0, distance)
+
+
+def rows_in(stations: Stations, names: list[str]) -> Array:
+    """Where each NET.STA or STA is among the stations, or -1."""
+    parts = [name.rpartition(".") for name in names]
+    return stations.index_of([part[0] for part in parts], [part[2] for part in parts])
 
 
 def _is(names: checks.Texts, wanted: str) -> checks.Mask:

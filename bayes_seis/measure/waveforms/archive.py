@@ -22,7 +22,7 @@ from bayes_seis.measure.waveforms.notes import Notes
 DAY = 86400.0
 _SDS_NAME = re.compile(r"(\w*\.\w+\.[\w-]*\.\w{3})\.D\.([12]\d{3})\.(\d{3})")
 _SDS_SPILL = 3600.0  # Seconds by which the records of a day's file may run into the next day.
-_OTHER_FILES = re.compile(
+OTHER_FILES = re.compile(
     r".*(\.(txt|md|csv|xml|json|ya?ml|png|pdf|jpe?g|log|py|sh|nc|npy|xlsx?|pz|sacpz|resp|dataless)"
     r"|^(readme|sac_?pzs?|resp\.|dataless).*)(\.gz)?",
     re.IGNORECASE,
@@ -170,7 +170,7 @@ class Archive:
         if isinstance(source, str | os.PathLike):
             files = files_in(source)
             for path in files:
-                if len(files) == 1 or not _OTHER_FILES.fullmatch(path.name):
+                if len(files) == 1 or not OTHER_FILES.fullmatch(path.name):
                     self._add_file(path)
         elif hasattr(source, "stats"):
             self._add_trace(source, source)

@@ -195,7 +195,7 @@ def _resampled(
     frequency = np.arange(len(spectrum)) * (segment.rate / n_in)
     gain = band_gain(frequency, band)
     spectrum *= gain * np.float32(n_out / n_in)
-    whole = math.floor(delay * rate + 1e-6)
+    whole = max(math.floor(delay * rate + 1e-6), 0)
     rest = delay - whole / rate
     if abs(rest * rate) > 1e-4:
         spectrum *= np.exp(2j * np.pi * rest * frequency)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_seis.data.readers.stations import read_stations
-from bayes_seis.data.source import Source, load
+from bayes_seis.data.source import MAX_BYTES, Source, load
 from bayes_seis.data.stations import Stations
 from bayes_seis.data.times import utc
 from bayes_seis.errors import InputError
@@ -67,11 +67,15 @@ class Instruments:
                 return epoch.azimuth, epoch.dip
         return None
 
-    def stations(self) -> Stations | None:
-        """The positions in the inventories, if there are any."""
-        from obspy import Inventory
+    def stations(self, start: float | None = None, end: float | None = None) -> Stations | None:
+        """The positions in the inventories, if there are any, of the epochs between two times."""
+        from obspy import Inventory, UTCDateTime
 
-        return read_stations(Inventory(self._networks)) if self._networks else None
+        inventory = Inventory(self._networks)
+        if start is not None and end is not None:
+            during = inventory.select(starttime=UTCDateTime(start), endtime=UTCDateTime(end))
+            inventory = during if any(network.stations for network in during) else inventory
+        return read_stations(inventory) if self._networks else None
 
     def _active(self, channel: str, time: float) -> list[Epoch]:
         network, station, _, code = channel.upper().split(".")
@@ -91,7 +95,8 @@ class Instruments:
                 response = functools.partial(_rational, paz["zeros"], paz["poles"], scale)
                 self._epochs[str(name).upper()].append(Epoch(response=response))
         elif isinstance(source, str | os.PathLike):
-            if not any([self._add_file(load(path)) for path in files_in(source)]):  # noqa: C419
+            paths = files_in(source)
+            if not sum(self._add_file(load(p)) for p in paths if len(paths) == 1 or _is_short(p)):
                 raise InputError(f"{source}: found no StationXML, dataless, RESP or pole-zero file")
         elif isinstance(source, Iterable):
             for item in source:
@@ -151,6 +156,11 @@ class _Staged:
         return np.interp(frequency, nodes, values)
 
 
+def _is_short(path: Path) -> bool:
+    """In a folder, empty files and those too large to be read are not responses."""
+    return 2 < path.stat().st_size <= MAX_BYTES
+
+
 def _rational(zeros: Any, poles: Any, scale: float, frequency: Array) -> Array:
     s = 2j * np.pi * frequency
     values = np.full(len(s), scale, dtype=np.complex128)
@@ -193,7 +203,7 @@ def _pole_zero_blocks(file: Source) -> list[tuple[str, Epoch]]:
 
 
 def _pole_zero_epoch(file: Source, block: dict[str, Any]) -> tuple[str, Epoch]:
-    name = Path(file.name).name
+    name = file.file_name
     if "POLES" not in block or not block.get("CONSTANT"):
         raise InputError(f"{file.name}: a response lacks its POLES or CONSTANT; is the file whole?")
     if "STATION" in block and "CHANNEL" in block:

@@ -1,0 +1,77 @@
+"""Which correlations are made, each as a sum of products of Z, N and E channels."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_seis.data.coordinates import distance_azimuth
+from bayes_seis.data.stations import Stations
+from bayes_seis.errors import InputError
+
+CROSS = ("ZZ", "RR", "TT", "ZR", "RZ", "ZT", "TZ", "RT", "TR")
+AUTO = ("ZZ", "NN", "EE", "ZN", "ZE", "NE")
+
+Channel = tuple[str, str]  # A station, and Z, N or E.
+
+
+class Row(NamedTuple):
+    first: str
+    second: str
+    component: str
+    terms: list[tuple[float, Channel, Channel]]
+
+
+def wanted_components(components: str | Sequence[str] | None) -> list[str] | None:
+    if components is None:
+        return None
+    words = components.replace(",", " ").split() if isinstance(components, str) else components
+    wanted = list(dict.fromkeys(str(word).strip().upper() for word in words))
+    if not wanted or any(len(word) != 2 or set(word) - set("ZRTNE") for word in wanted):
+        raise InputError(f"components is {components!r}; give pairs of Z, R, T, N, E, as in ZZ,TT")
+    return wanted
+
+
+def plan_rows(
+    letters: dict[str, str],
+    stations: Stations | None,
+    pairs: str,
+    components: list[str] | None,
+    max_distance: float,
+) -> tuple[list[Row], float]:
+    """The rows that stations with these component letters allow, and the longest path in km."""
+    rows, longest = [], 0.0
+    for name in sorted(letters) if pairs != "cross" else []:
+        for one, two in components or AUTO:
+            if {one, two} <= set(letters[name]):
+                rows.append(Row(name, name, one + two, [(1.0, (name, one), (name, two))]))
+    if stations is None or pairs == "auto":
+        return rows, longest
+    north, east, names = stations.latitude, stations.longitude, stations.codes.tolist()
+    distance, azimuth = distance_azimuth(north[:, None], east[:, None], north, east)
+    for i, j in itertools.combinations(np.argsort(names).tolist(), 2):
+        if distance[i, j] > max_distance:
+            continue
+        longest = max(longest, float(distance[i, j]))
+        for one, two in components or CROSS:
+            terms = [
+                (a * b, (names[i], p), (names[j], q))
+                for p, a in _weights(one, azimuth[i, j]).items()
+                for q, b in _weights(two, azimuth[j, i] + 180).items()
+            ]
+            if all(
+                p in letters[names[i]] and q in letters[names[j]] for _, (_, p), (_, q) in terms
+            ):
+                rows.append(Row(names[i], names[j], one + two, terms))
+    return rows, longest
+
+
+def _weights(letter: str, heading: float) -> dict[str, float]:
+    if letter in "ZNE":
+        return {letter: 1.0}
+    angle = math.radians(heading + 90 * (letter == "T"))
+    return {"N": math.cos(angle), "E": math.sin(angle)}

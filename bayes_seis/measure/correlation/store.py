@@ -1,0 +1,240 @@
+"""Correlations in a folder: `correlations.json`, and one NumPy table of stacks a day."""
+
+from __future__ import annotations
+
+import json
+import re
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_seis import __version__
+from bayes_seis.data.stations import Stations
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike, replacing, writable_path
+from bayes_seis.measure.correlation.correlations import Array, Correlations
+from bayes_seis.measure.waveforms.notes import Notes
+
+HEADER, FORMAT = "correlations.json", 1
+IN_MEMORY_BYTES = 64e6  # Stacks that take more than this stay in their files.
+_DAY_FILE = re.compile(r"(\d{4}-\d\d-\d\d(T[\d-]{8}(\.\d+)?)?|stack)\.npy")
+
+Key = tuple[str, str, str]  # The first station, the second, and the component.
+
+
+class DayFiles:
+    """Stacks that are read from the days' files when they are asked for."""
+
+    in_files = True
+
+    def __init__(self, paths: list[Path], offsets: Array, n_lags: int) -> None:
+        self._paths, self._offsets = paths, offsets
+        self._versions = [_version(path) for path in paths]
+        self.shape = (*offsets.shape, n_lags)
+
+    def __getitem__(self, row_and_days: Any) -> Array:
+        row, days = row_and_days
+        values = np.full((len(days), self.shape[2]), np.nan, dtype="<f4")
+        for line, day in zip(values, days, strict=True):
+            if self._offsets[row, day]:
+                path = self._paths[day]
+                if _version(path) != self._versions[day]:
+                    raise InputError(f"{path} has changed or gone; read its folder again")
+                with path.open("rb", buffering=0) as file:
+                    file.seek(self._offsets[row, day])
+                    file.readinto(line)
+        return values
+
+
+class Store:
+    """A folder of correlations; with no name, a temporary one."""
+
+    def __init__(self, folder: PathLike | None) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="correlations-") if folder is None else folder)
+        self.folder = self.folder.expanduser().absolute()
+        if folder is None:
+            weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        if self.folder.is_file():
+            raise InputError(f"{folder} is a file; correlations are kept in a folder")
+        self.header: dict[str, Any] = _read_json(self.folder / HEADER)
+        if self.header and self.header.get("format") != FORMAT:
+            raise InputError(f"{folder} was written by another version; upgrade bayes-seis")
+
+    @property
+    def has_days(self) -> bool:
+        return bool(self._day_files())
+
+    def begin(
+        self, lags: Array, settings: dict[str, Any], stations: Stations | None, synthetic: bool
+    ) -> None:
+        """Write the header, keeping the stations that are there."""
+        if not self.header and self.has_days:
+            raise InputError(f"{self.folder} holds days but no {HEADER}; use another folder")
+        places = self.header["stations"] if self.has_days else {}
+        for record in [] if self.has_days else self._records():
+            record.unlink()  # Days that gave nothing may give something with new settings.
+        if stations is not None:
+            known = np.column_stack([stations.latitude, stations.longitude, stations.elevation_m])
+            for code, place in zip(stations.codes.tolist(), known.tolist(), strict=True):
+                if not np.allclose(places.setdefault(code, place)[:2], place[:2], 0, 2e-4):
+                    raise InputError(f"{code} is at another place in {self.folder}; use a new one")
+        self.header = {
+            "format": FORMAT,
+            "bayes_seis": __version__,
+            "lags": [lags[0], lags[-1], len(lags)],
+            "settings": settings,
+            "synthetic": bool(synthetic or self.header.get("synthetic")),
+            "stations": places,
+        }
+        _write_json(self.folder / HEADER, self.header)
+
+    def has(self, day: np.datetime64, fingerprint: str) -> bool:
+        """Whether the day is done, from the same data."""
+        path = self._path(day)
+        record = _read_json(path.with_suffix(".day.json"))
+        return record.get("input") == fingerprint and (path.exists() or not record["rows"])
+
+    def write(self, day: np.datetime64, keys: list[Key], windows: Array, stacks: Array) -> int:
+        """Add rows to a day, and count them. A row that is there with more windows stays."""
+        path = self._path(day)
+        rows = {key: (n, stack) for key, n, stack in zip(keys, windows, stacks, strict=True) if n}
+        if rows and path.exists():
+            for old in np.array(self._table(path)):
+                key = (str(old["first"]), str(old["second"]), str(old["component"]))
+                if key not in rows or rows[key][0] < old["windows"]:
+                    rows[key] = old["windows"], old["stack"]
+        if rows:
+            name = f"<U{max(len(code) for key in rows for code in key)}"
+            fields = [("first", name), ("second", name), ("component", "<U2"), ("windows", "<f4")]
+            table = np.empty(len(rows), [*fields, ("stack", "<f4", stacks.shape[1:])])
+            for line, (key, values) in enumerate(rows.items()):
+                table[line] = (*key, *values)
+            with replacing(path) as partial:
+                np.save(partial, table)
+        return len(rows)
+
+    def finish(self, day: np.datetime64, fingerprint: str, rows: int, notes: Notes) -> None:
+        record = {"input": fingerprint, "rows": rows, "notes": list(notes)}
+        _write_json(self._path(day).with_suffix(".day.json"), record)
+
+    def notes(self) -> Notes:
+        return Notes(note for path in self._records() for note in _read_json(path)["notes"])
+
+    def open(self) -> Correlations | None:
+        """What the folder holds, if anything."""
+        paths = self._day_files()
+        if not paths:
+            return None
+        index: dict[Key, int] = {}
+        found = []
+        for path in paths:
+            table: Any = self._table(path)
+            keys = table[["first", "second", "component"]].tolist()
+            rows = np.array([index.setdefault(key, len(index)) for key in keys], dtype=np.int32)
+            start = table.offset + table.dtype.fields["stack"][1]
+            found.append((rows, start, table.itemsize, np.array(table["windows"])))
+        offsets = np.zeros((len(index), len(paths)), dtype=np.int64)
+        windows = np.zeros(offsets.shape, dtype=np.float32)
+        for day, (rows, start, stride, counts) in enumerate(found):
+            offsets[rows, day], windows[rows, day] = start + stride * np.arange(len(rows)), counts
+        lags = np.linspace(*self.header["lags"])
+        stacks: Any = DayFiles(paths, offsets, len(lags))
+        stacks.store = self  # A temporary folder lasts as long as its stacks are in use.
+        if 4 * offsets.size * len(lags) < IN_MEMORY_BYTES:
+            held = np.full(stacks.shape, np.nan, dtype=np.float32)
+            for day, path in enumerate(paths):
+                held[found[day][0], day] = self._table(path)["stack"]
+            stacks = held
+        times = [path.stem[:10] + path.stem[10:].replace("-", ":") for path in paths]
+        first, second, component = zip(*index, strict=True)
+        result = Correlations(
+            stacks,
+            lags,
+            first,
+            second,
+            component,
+            days=None if times == ["stack"] else np.array(times, "M8[ns]"),
+            stations=stations_at(self.header["stations"].items()),
+            windows=windows,
+            synthetic=self.header["synthetic"],
+        )
+        result.settings, result.notes = self.header["settings"], self.notes()
+        return result
+
+    def _day_files(self) -> list[Path]:
+        return sorted(p for p in self.folder.glob("*.npy") if _DAY_FILE.fullmatch(p.name))
+
+    def _records(self) -> list[Path]:
+        """What each day was made from, and its notes."""
+        return sorted(self.folder.glob("*.day.json"))
+
+    def _path(self, day: np.datetime64) -> Path:
+        unit: Any = next((u for u in ("D", "s") if day.astype(f"M8[{u}]") == day), "ns")
+        name = "stack" if np.isnat(day) else str(np.datetime_as_string(day, unit))
+        return self.folder / f"{name.replace(':', '-')}.npy"
+
+    def _table(self, path: Path) -> Array:
+        try:
+            table = np.load(path, mmap_mode="r")
+            if table["stack"].shape[1] == self.header["lags"][2]:
+                return table
+        except (ValueError, EOFError, IndexError):
+            pass
+        raise InputError(f"{path} is damaged or of another run; delete it and correlate again")
+
+
+def stations_at(places: Iterable[tuple[str, Any]]) -> Stations | None:
+    """Stations from names (NET.STA or STA) with their latitude, longitude and elevation."""
+    known = dict(places)
+    if not known:
+        return None
+    networks, _, names = zip(*(code.rpartition(".") for code in known), strict=True)
+    latitude, longitude, elevation = np.array(list(known.values()), dtype=np.float64).T
+    return Stations(names, latitude, longitude, elevation, network=networks)
+
+
+def save(correlations: Correlations, folder: PathLike) -> None:
+    c, target = correlations, Path(folder).expanduser().absolute()
+    if target.exists() and (target.is_file() or any(target.iterdir())):
+        raise InputError(f"{folder} is in use; save to a new or empty folder")
+    parent = writable_path(target.with_name(f".{target.name}")).parent
+    with tempfile.TemporaryDirectory(prefix=".", dir=parent) as partial:
+        store = Store(Path(partial, "new"))
+        names, places = np.r_[c.first, c.second], np.r_[c.position_1, c.position_2]
+        placed = np.isfinite(places[:, 0])
+        stations = stations_at(zip(names[placed].tolist(), places[placed], strict=True))
+        store.begin(c.lags, c.settings, stations, c.synthetic)
+        keys = list(zip(c.first.tolist(), c.second.tolist(), c.component.tolist(), strict=True))
+        for day, time in enumerate(c.days):
+            stacks = np.concatenate([c._stacks[row, c._days[[day]]] for row in c._rows])
+            rows = store.write(time, keys, c.windows[:, day], stacks)
+            if day == 0:
+                store.finish(time, "", rows, c.notes)
+        if target.exists():
+            target.rmdir()
+        store.folder.rename(target)
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes())) if path.exists() else {}
+    except (ValueError, TypeError):
+        raise InputError(f"{path} is damaged; delete it and correlate again") from None
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(content), encoding="utf-8")
