@@ -1,0 +1,111 @@
+"""The posterior of a 2-D velocity map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_seis.data.paths import Paths
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike
+from bayes_seis.posterior.ensemble import Posterior
+from bayes_seis.posterior.map_grid import MapGrid
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+ENDS = ("latitude_1", "longitude_1", "latitude_2", "longitude_2")
+
+
+def predict_times(
+    maps: xr.Dataset, paths: Paths, period: float, wave: str, kind: str
+) -> np.ndarray:
+    """Times through a dataset's `slowness`, along rays through its `ray_velocity` if it has one."""
+    if not isinstance(paths, Paths):
+        raise InputError("give Paths; read_paths reads them from a file")
+    other = (abs(paths.period_s - period) > 1e-4 * period) | (paths.wave != wave)
+    if (other | (paths.kind != kind)).any():
+        raise InputError(
+            f"this is a map of {wave} {kind} velocity at {period:g} s, but these are {paths!r}; "
+            f"pass paths.select({period:g}, {wave!r}, {kind!r})"
+        )
+    if len(paths) == 0:
+        return np.empty(0)
+    through = maps["ray_velocity"].values if "ray_velocity" in maps else None
+    return MapGrid.of(maps).rays(paths, through).lengths @ maps["slowness"].values.ravel()
+
+
+class MapPosterior(Posterior):
+    """Adds queries on a map.
+
+    The group `maps` holds, by `(y, x)` and from every draw, the `mean` and `std` of velocity, the
+    mean `slowness`, `ray_count`, `ray_density`, `prior_std` and `resolved`. The group `fit` holds
+    each path's mean `predicted` time, `residual` and `outlier_probability`.
+    """
+
+    @property
+    def grid(self) -> MapGrid:
+        """The nodes, which another map can be given as its `grid`."""
+        return MapGrid.of(self.maps)
+
+    def predict(self, paths: Paths) -> np.ndarray:
+        """The posterior mean travel time in s of each of these paths, row by row."""
+        return predict_times(
+            self.maps, paths, *(self.attrs[k] for k in ("period", "wave", "velocity_kind"))
+        )
+
+    def at(self, latitude: ArrayLike, longitude: ArrayLike, *, prior: bool = False) -> xr.DataArray:
+        """Draws of velocity at any points on the grid, as `(chain, draw, point)`."""
+        grid = self.grid
+        north, east = (a.ravel() for a in np.broadcast_arrays(latitude, longitude))
+        x, y = grid.frame.to_xy(north, east)
+        if not (inside := grid.holds(x, y)).all():
+            i = np.argmin(inside)
+            raise InputError(f"latitude {north[i]:g}, longitude {east[i]:g} is outside the map")
+        velocity = (self.prior if prior else self.posterior)["velocity"]
+        row, column = (y - grid.south) / grid.spacing, (x - grid.west) / grid.spacing
+        i = np.minimum(row.astype(int), grid.shape[0] - 2)
+        j = np.minimum(column.astype(int), grid.shape[1] - 2)
+        slowness = sum(
+            (1 - abs(row - a)) * (1 - abs(column - b)) / velocity.values[..., a, b]
+            for a in (i, i + 1)
+            for b in (j, j + 1)
+        )
+        coordinates = {"chain": velocity.chain, "draw": velocity.draw}
+        places = {"latitude": ("point", north), "longitude": ("point", east)}
+        dims = ("chain", "draw", "point")
+        return xr.DataArray(1 / slowness, coordinates | places, dims, "velocity", velocity.attrs)
+
+    def summary(
+        self, variables: Sequence[str] | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """As for any result. Velocity is listed, as [y, x], where its convergence was judged."""
+        table = super().summary(variables, interval)
+        return table[table["r_hat"].notna() | ~table.index.str.startswith("velocity[")]
+
+    def _scalars(self, most: int = 12) -> dict[str, xr.DataArray]:
+        rhat = self.diagnostics["velocity"].values[0]
+        places = {np.argmax(np.nan_to_num(rhat)), np.argmax(self.maps["ray_count"].values)}
+        chosen = {}
+        for place in sorted(places):
+            point = self["velocity"][(..., *np.unravel_index(place, rhat.shape))]
+            chosen[f"velocity[{float(point.y):.4g}, {float(point.x):.4g}]"] = point
+        names = [name for name in self._names(None) if name != "velocity"]
+        return chosen | {name: self[name] for name in names[: most - len(chosen)]}
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The mean and the standard deviation of velocity, faded where unresolved."""
+        from bayes_seis.plot.map import plot_map
+
+        return self._finish(plot_map(self), path)
+
+    def plot_residuals(self, path: PathLike | None = None) -> Figure:
+        """Residuals against distance and as a histogram, with the outliers, and the ray density."""
+        from bayes_seis.plot.map import plot_residuals
+
+        return self._finish(plot_residuals(self), path)

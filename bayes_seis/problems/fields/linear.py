@@ -1,0 +1,153 @@
+"""Data that are linear in a field on a grid, and what the two prior families share."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_seis.engine.loop import Models
+from bayes_seis.engine.parameters import Parameter
+from bayes_seis.engine.problem import Problem, Quantities
+from bayes_seis.problems.fields.errors import Errors, Settings
+from bayes_seis.problems.fields.priors import number_or_prior
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclasses.dataclass(frozen=True)
+class FieldNoise:
+    """Independent errors with deviation  sigma x level x exp(growth x covariate).
+
+    A share `outlier_fraction` of the data have `outlier_ratio` times that deviation. Each is a
+    number, or a prior if it is to be inferred; a pair is log-uniform for the level and the ratio.
+    """
+
+    level: Any = 1.0
+    growth: Any = 0.0
+    outlier_fraction: Any = 0.0
+    outlier_ratio: Any = (3.0, 30.0)
+
+    def __post_init__(self) -> None:
+        for name, least, most, logarithmic in (
+            ("level", 0, math.inf, True),
+            ("growth", -2, 2, False),
+            ("outlier_fraction", 0, 0.5, False),
+            ("outlier_ratio", 1, 1e4, True),
+        ):
+            value = number_or_prior(getattr(self, name), name, least, most, logarithmic=logarithmic)
+            object.__setattr__(self, name, value)
+        if self.outlier_fraction == 0:
+            object.__setattr__(self, "outlier_ratio", 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class LinearData:
+    """observed = matrix @ field.ravel() + errors.
+
+    axes: the evenly spaced coordinates of the grid along each axis of the field. Distances in
+        them are what the priors see, so stretch an axis to make the field anisotropic.
+    judged: the indices of the nodes on which convergence is judged.
+    group: for each datum, which noise level it has; they are numbered from 0.
+    """
+
+    matrix: csr_array
+    observed: np.ndarray
+    axes: Sequence[np.ndarray]
+    noise: FieldNoise
+    judged: np.ndarray
+    sigma: np.ndarray | float = 1.0
+    covariate: np.ndarray | float = 0.0
+    group: np.ndarray | int = 0
+
+    @property
+    def points(self) -> np.ndarray:
+        """[axis, node]"""
+        return np.array([a.ravel() for a in np.meshgrid(*self.axes, indexing="ij")], np.float64)
+
+    @property
+    def errors(self) -> Errors:
+        ones = np.ones(len(self.observed))
+        return Errors(
+            np.log(self.sigma * ones), self.covariate * ones, (self.group * ones).astype(np.int32)
+        )
+
+
+class Hyperparameters:
+    """The named numbers of a prior and its errors, in the order of the rows of `Settings`."""
+
+    def __init__(self, data: LinearData, contrast: Any, length: Any = 1.0) -> None:
+        noise, groups = data.noise, int(np.max(data.group)) + 1
+        self.levels = [f"noise_level_{g}" if groups > 1 else "noise_level" for g in range(groups)]
+        self.given = {
+            "contrast": contrast,
+            "length": length,
+            "noise_growth": noise.growth,
+            "outlier_fraction": noise.outlier_fraction,
+            "outlier_ratio": noise.outlier_ratio,
+            **dict.fromkeys(self.levels, noise.level),
+        }
+        self.inferred = [name for name, v in self.given.items() if not isinstance(v, float)]
+        # They are the first of a problem's fixed parameters.
+        self.parameters = [Parameter(name, self.given[name]) for name in self.inferred]
+        self.settings = Settings(
+            np.array([self.inferred.index(n) if n in self.inferred else -1 for n in self.given]),
+            np.array([v if isinstance(v, float) else np.nan for v in self.given.values()]),
+        )
+
+    def of(self, draws: Models) -> dict[str, np.ndarray]:
+        """All of them by name, for models with any leading axes."""
+        return {
+            name: draws.fixed[..., place] if place >= 0 else np.full(draws.fixed.shape[:-1], value)
+            for name, place, value in zip(self.given, *self.settings, strict=True)
+        }
+
+
+class FieldProblem(Problem):
+    """A field under either prior. Its quantity "field" holds the values at the judged nodes."""
+
+    data: LinearData
+    hyperparameters: Hyperparameters
+    prior: Any
+
+    def field(self, draws: Models, nodes: np.ndarray | None = None) -> np.ndarray:
+        """The field at some nodes or all, in single precision, for models with any leading axes."""
+        raise NotImplementedError
+
+    def draw_prior(self, number: int, seed: int) -> Models:
+        """`(1, draw)` independent models from the prior."""
+        raise NotImplementedError
+
+    def scalars(self, draws: Models) -> Quantities:
+        """What is inferred besides the field."""
+        return {name: v for name, v in self.values(draws).items() if name != "coefficients"}
+
+    def quantities(self, draws: Models) -> Quantities:
+        return {"field": self.field(draws, self.data.judged), **self.scalars(draws)}
+
+    def fit(
+        self, draws: Models, predicted: np.ndarray, rng: np.random.Generator
+    ) -> Mapping[str, np.ndarray]:
+        """For each datum of each draw: its log likelihood, its probability of being an outlier,
+        and a replica of it with new errors."""
+        values, errors = self.hyperparameters.of(draws), self.data.errors
+        growth, fraction, ratio = (
+            values[name][..., None]
+            for name in ("noise_growth", "outlier_fraction", "outlier_ratio")
+        )
+        levels = np.stack([values[name] for name in self.hyperparameters.levels], axis=-1)
+        deviation = levels[..., errors.group] * np.exp(errors.log_sigma + growth * errors.covariate)
+        half_square = 0.5 * ((self.data.observed - predicted) / deviation) ** 2
+        with np.errstate(divide="ignore"):
+            wide = np.log(fraction / ratio) - half_square / ratio**2
+        either = np.logaddexp(np.log1p(-fraction) - half_square, wide)
+        widened = np.where(rng.random(predicted.shape) < fraction, ratio, 1.0) * deviation
+        return {
+            "log_likelihood": either - np.log(deviation * math.sqrt(2 * math.pi)),
+            "outlier": np.exp(wide - either),
+            "replica": predicted + widened * rng.standard_normal(predicted.shape),
+        }

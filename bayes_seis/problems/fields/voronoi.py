@@ -1,0 +1,159 @@
+"""A Voronoi field as a problem for the engine."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from bayes_seis.engine.loop import Models
+from bayes_seis.engine.parameters import Cells
+from bayes_seis.engine.plugs import CompiledTarget, Move, Plug, Schedule
+from bayes_seis.engine.prior import draw_prior
+from bayes_seis.engine.problem import Problem
+from bayes_seis.engine.state import PlugIn
+from bayes_seis.problems.fields import voronoi_moves as moves
+from bayes_seis.problems.fields.linear import FieldProblem, Hyperparameters, LinearData
+from bayes_seis.problems.fields.patch import DATA, LARGEST_PATCH, Design, Mosaic, Patch
+from bayes_seis.problems.fields.priors import VoronoiPrior
+from bayes_seis.problems.fields.tessellation import blocked, render
+
+# With more data than this, a cell meets so few of them that summing its nodes is the quicker way.
+MOST_DENSE_DATA = 6000
+MOST_DENSE_BYTES = 2**26
+VALUES = (-100.0, 100.0)  # The flat prior that the loop sees; no value comes near its ends.
+
+
+@dataclasses.dataclass(frozen=True)
+class MosaicMemory:
+    """Makes a chain's `Mosaic`."""
+
+    cells: int
+    nodes: int
+    blocks: int
+    data: int
+    dense: bool
+
+    def __call__(self, replicas: int) -> Mosaic:
+        cells, nodes, data, rows = self.cells, self.nodes, self.data, LARGEST_PATCH + 4
+        sizes, everything = np.zeros(3, np.int64), np.arange(data, dtype=np.int32)
+        sizes[DATA] = data * self.dense
+        patch = Patch(
+            sizes=sizes,
+            members=np.zeros(cells, np.int32),
+            row_of=np.zeros(cells, np.int32),
+            moved=np.zeros((nodes + 1, 2), np.int32),
+            moved_square=np.zeros(nodes + 1),
+            data=everything,
+            column_of=everything.copy() if self.dense else np.full(data, -1, np.int32),
+            systems=_aligned((2, rows, 16 * (math.ceil(data / 16) | 1))),
+            whitener=np.zeros(data, np.float32),
+            gram=np.zeros((rows, rows)),
+            factor=np.zeros((rows, rows)),
+            start=np.zeros(rows),
+            shift=np.zeros(rows),
+            squares=np.zeros(max(cells, self.blocks)),
+            listed=np.zeros(cells + 1, np.int32),
+            log_likelihood=np.zeros(1),
+        )
+        return Mosaic(
+            tag=np.zeros((replicas, cells), np.int32),
+            cell=np.zeros((replicas, cells), np.int32),
+            owner=np.zeros((replicas, nodes), np.int32),
+            square=np.zeros((replicas, nodes)),
+            reach=np.zeros((replicas, self.blocks)),
+            residual=np.zeros((replicas, data), np.float32),
+            whitener=np.zeros((replicas, data), np.float32),
+            derivatives=np.zeros((replicas, cells * self.dense, data), np.float32),
+            scratch_patch=patch,
+            scratch_errors=np.zeros((2, data), np.float32),
+            scratch_sums=np.zeros(data),
+        )
+
+
+def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Single-precision zeros that begin on a cache line."""
+    room = np.zeros(math.prod(shape) + 16, np.float32)
+    first = -room.ctypes.data % 64 // 4
+    return room[first : first + math.prod(shape)].reshape(shape)
+
+
+def _design(data: LinearData, hyperparameters: Hyperparameters) -> Design:
+    columns = data.matrix.tocsc()
+    seen = np.flatnonzero(np.diff(columns.indptr))
+    nodes, order = blocked(data.points[:, seen])
+    columns = columns[:, seen[order]]
+    # In multiples of its quantum, any sum of a row's entries is exact in single precision. So a
+    # cell's derivatives do not depend on the order in which it gained and lost its nodes.
+    largest = np.maximum(abs(columns).sum(axis=1), 1e-30)
+    quantum = (2.0 ** (np.ceil(np.log2(largest)) - 23))[columns.indices]
+    return Design(
+        nodes=nodes,
+        starts=columns.indptr.astype(np.int64),
+        rows=columns.indices.astype(np.int32),
+        entries=(np.round(columns.data / quantum) * quantum).astype(np.float32),
+        observed=np.array(data.observed, np.float64),
+        errors=data.errors,
+        settings=hyperparameters.settings,
+    )
+
+
+class VoronoiProblem(FieldProblem):
+    """Each node takes the value of the nearest nucleus. Nuclei lie anywhere within the grid."""
+
+    def __init__(self, data: LinearData, prior: VoronoiPrior, dense: bool | None = None) -> None:
+        self.data, self.prior = data, prior
+        self.hyperparameters = Hyperparameters(data, prior.contrast)
+        design = _design(data, self.hyperparameters)
+        box = {f"axis_{i}": (axis[0], axis[-1]) for i, axis in enumerate(data.axes)}
+        cells = Cells("cells", box, {"value": VALUES}, prior.cells, prior.count_prior)
+        size = len(data.observed)
+        if dense is None:
+            dense = size <= MOST_DENSE_DATA and 4 * size * cells.most <= MOST_DENSE_BYTES
+        memory = MosaicMemory(
+            cells.most, design.nodes.points.shape[1], len(design.nodes.radius), size, dense
+        )
+
+        def plug(function: PlugIn) -> Plug:
+            return Plug(function, design, memory)
+
+        # Moves on the noise cost a pass over the data, so they are rarer the more cells there are.
+        seldom = min(0.05, 3 / cells.most)
+        chosen = [
+            Move("shift", plug(moves.shift_nucleus), 1.0, scale=0.2, rate=0.35),
+            Move("outlier flags", plug(moves.refresh), seldom / 2),
+        ]
+        if cells.least < cells.most:
+            chosen.append(Move("birth or death", plug(moves.birth_or_death), 1.0))
+            chosen.append(Move("split or merge", plug(moves.split_or_merge), 1.0, scale=0.4))
+        for place, name in enumerate(self.hyperparameters.inferred):
+            function = moves.walk_contrast if name == "contrast" else moves.walk_noise
+            walk = Plug(function, moves.Walk(design, place), memory)
+            weight = 0.1 if name == "contrast" else 2 * seldom
+            chosen.append(Move(name, walk, weight, scale=0.03, rate=0.4))
+        length = 50 * max(cells.most, 40)
+        super().__init__(
+            [*self.hyperparameters.parameters, cells],
+            [CompiledTarget(plug(moves.likelihood), cache=1, settle=moves.settle)],
+            moves=chosen,
+            start=plug(moves.start),
+            schedule=Schedule(1, warm_up=length, windows=4, sampling=16 * length, draws=1000),
+        )
+
+    def field(self, draws: Models, nodes: np.ndarray | None = None) -> np.ndarray:
+        points = self.data.points
+        blocks, order = blocked(points if nodes is None else points[:, nodes])
+        counts = np.ascontiguousarray(draws.counts).ravel()
+        cells = np.ascontiguousarray(draws.cells).reshape(len(counts), *draws.cells.shape[-2:])
+        values = np.empty((len(counts), len(order)), np.float32)
+        render(blocks, order, cells, counts, values)
+        return values.reshape(*draws.counts.shape[:-1], len(order))
+
+    def draw_prior(self, number: int, seed: int) -> Models:
+        blind = Problem([*self.parameters, *self.partitions], [])
+        draws = draw_prior(blind, number, seed)
+        values = draws.cells[..., 0, -1, :]
+        contrast = self.hyperparameters.of(draws)["contrast"][..., None]
+        values[:] = contrast * np.random.default_rng([seed, 2]).standard_normal(values.shape)
+        return draws
