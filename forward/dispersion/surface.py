@@ -33,6 +33,8 @@ from forward.jit import kernel
 _SPACING = 0.5
 # The squared amplitude inside an evanescent layer stays below this many times that on its faces.
 _OVERSHOOT = 4.0
+# An evanescent layer is sampled as if it were no thicker, or its middle would underflow.
+_DEEPEST = 300.0
 
 
 @kernel(allocates=False)
@@ -74,6 +76,7 @@ def _peak_in_layer(
     """
     s2 = 1.0 - c2 * (1.0 / (layers.vs[i] * layers.vs[i]))
     half = 0.5 * maximum(k * layers.thickness[i], THINNEST)
+    half = where(s2 > 0.0, minimum(half, _DEEPEST), half)
     faces = maximum(_power(table, i), _power(table, i + 1))
     needed = (s2 < 0.0) if wave == LOVE else (s2 < 0.0) | (_OVERSHOOT * faces > peak)
     phase = half * sqrt(maximum(-s2, 1.0))

@@ -79,6 +79,11 @@ def test_surface_share_of_a_buried_channel_falls_to_nothing(wave):
     assert found[-1] < 1e-100
 
 
+def test_surface_share_of_a_surface_wave_on_a_very_thick_layer():
+    model = LID_OVER_CHANNEL._replace(vs=np.array([1.0, 1.6, 4.5]), vp=np.array([1.8, 3, 8]))
+    assert_allclose(share(model, np.geomspace(1e-4, 1, 9), chain.RAYLEIGH), 1, rtol=1e-6)
+
+
 def test_compiled_callers_get_the_same_from_a_dirty_workspace():
     @kernel(allocates=False)
     def predict(layers, flat, omega, wave, out, work):
