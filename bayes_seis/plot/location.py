@@ -1,0 +1,256 @@
+"""Figures of located earthquakes. Maps are in km from the centre of the result's frame."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from bayes_seis.data.coordinates import LocalFrame
+from bayes_seis.errors import InputError
+from bayes_seis.plot import style
+
+if TYPE_CHECKING:
+    from bayes_seis.posterior.location import LocationPosterior
+
+MAP, EAST_SECTION, NORTH_SECTION = (0, 1), (0, 2), (1, 2)
+MOST_REGIONS = 150  # Of a larger catalogue, this many events have their regions drawn.
+MOST_STATIONS = 40  # Named in a panel.
+PHASES = {"P": (style.FILL, "o"), "S": ("#e08214", "s")}
+_LABELS = "East (km)", "North (km)", "Depth (km)"
+
+
+def _local(result: LocationPosterior, latitude: Any, longitude: Any, depth: Any) -> np.ndarray:
+    """East, north and depth along the first axis."""
+    frame = LocalFrame(*result.settings["frame"])
+    return np.array([*frame.to_xy(np.asarray(latitude), np.asarray(longitude)), depth])
+
+
+def _estimates(result: LocationPosterior, prefix: str = "") -> np.ndarray:
+    names = "latitude", "longitude", "depth_km"
+    return _local(result, *(result.events[prefix + name].values for name in names))
+
+
+def _draws(result: LocationPosterior, event: int) -> np.ndarray:
+    names = "latitude", "longitude", "depth"
+    return _local(result, *(result[name].values[..., event].ravel() for name in names))
+
+
+def _located(result: LocationPosterior) -> LocationPosterior:
+    located = result.events["located"].values
+    if not located.any():
+        raise InputError("no event is located, so there is nothing to draw")
+    return result if located.all() else result.select(located)
+
+
+def credible_outline(x: np.ndarray, y: np.ndarray, probability: float) -> list[np.ndarray]:
+    """The outlines of the densest region that holds this share of the draws, smoothed."""
+    from contourpy import contour_generator
+    from scipy.ndimage import gaussian_filter, map_coordinates
+
+    # The grid follows the cloud's axes, so that a thin slanting one is resolved.
+    points = np.column_stack([x, y])
+    core = (np.abs(points - np.median(points, 0)) <= np.ptp(_span(points.T, 0.05), axis=1)).all(1)
+    turn = np.linalg.eigh(np.cov(points[core].T))[1]
+    points = points @ turn
+    low, high = _span(points.T, (1 - probability) / 5).T
+    low, step = low - 0.3 * (high - low), np.maximum(1.6 * (high - low) / 63, 1e-9)
+    places = (points - low) / step
+    density = gaussian_filter(np.histogram2d(*places.T, np.arange(65) - 0.5)[0], 2.5)
+    level = np.quantile(map_coordinates(density, places.T, order=1), 1 - probability)
+    lines: Any = contour_generator(z=density.T).lines(max(level, 1e-3 * density.max()))
+    return [(line * step + low) @ turn.T for line in lines]
+
+
+def _span(values: np.ndarray, tail: float) -> np.ndarray:
+    return np.quantile(values, [tail, 1 - tail], axis=1).T
+
+
+def _frame_axes(axis: Axes, result: LocationPosterior, plane: Any, limits: np.ndarray) -> None:
+    """Labels, limits, the stations and the outline of the search volume."""
+    stations = result.stations
+    places = _local(result, stations.latitude, stations.longitude, -stations.elevation_m / 1000)
+    look: Any = {"marker": "^", "color": "white", "edgecolor": style.DATA, "linewidth": 0.7}
+    axis.scatter(*places[list(plane)], 24, zorder=4, label="station", **look)
+    across, up = np.array(result.settings["box_km"])[list(plane)]
+    edge: Any = {"color": style.PRIOR, "linestyle": ":", "label": "search volume"}
+    axis.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], **edge)
+    axis.set(xlabel=_LABELS[plane[0]], ylabel=_LABELS[plane[1]], xlim=limits[plane[0]])
+    axis.set_ylim(*limits[plane[1]][:: -1 if plane[1] == 2 else 1])
+    if plane == MAP:
+        axis.set_aspect("equal")
+
+
+def _limits(points: np.ndarray) -> np.ndarray:
+    """A margin around some points, square on the map."""
+    middle, half = (points.max(1) + points.min(1)) / 2, 0.56 * np.ptp(points, axis=1) + 1e-3
+    half[:2] = half[:2].max()
+    return np.column_stack([middle - half, middle + half])
+
+
+def draw_events(axis: Axes, result: LocationPosterior, plane: Any, clouds: Any) -> Any:
+    """Every event coloured by depth, and the 90 % regions of some `clouds` of draws."""
+    outlines = [line for cloud in clouds for line in credible_outline(*cloud[list(plane)], 0.9)]
+    places = _estimates(result)
+    size = places.shape[1]
+    label = "90 % credible region" + f" ({len(clouds)} of {size:,} events)" * (len(clouds) < size)
+    look: Any = {"color": style.PRIOR, "linewidth": 0.4, "alpha": 0.6, "label": label}
+    axis.add_collection(LineCollection(outlines, **look))
+    dots: Any = {"cmap": style.colours("batlow"), "linewidth": 0, "rasterized": size > 1000}
+    area = np.clip(150 / size**0.5, 2, 16)
+    return axis.scatter(*places[list(plane)], area, places[2], zorder=3, **dots)
+
+
+@style.drawing()
+def plot_catalogue(result: LocationPosterior) -> Figure:
+    """A map and two sections."""
+    result = _located(result)
+    size = result.events.sizes["event"]
+    shown = np.linspace(0, size - 1, min(size, MOST_REGIONS)).round().astype(int)
+    clouds = [_draws(result, event) for event in shown]
+    spans = np.hstack([_span(cloud, 0.01) for cloud in clouds])
+    reach = _span(spans, 0.02 if size > 20 else 0.0)
+    limits = _limits(np.hstack([_estimates(result), reach]))
+    figure = style.new_figure(style.PAGE, 4.6)
+    axes = figure.subplot_mosaic("AB;AC", width_ratios=(1.25, 1))
+    for axis, plane in zip(axes.values(), (MAP, EAST_SECTION, NORTH_SECTION), strict=True):
+        dots = draw_events(axis, result, plane, clouds)
+        _frame_axes(axis, result, plane, limits)
+    latitude, longitude = result.settings["frame"]
+    centre = (
+        f"{abs(latitude):.3f}° {'NS'[latitude < 0]}, {abs(longitude):.3f}° {'EW'[longitude < 0]}"
+    )
+    axes["A"].set_title(f"{size:,} event{'s' * (size > 1)}; km from {centre}", loc="left")
+    bar = figure.colorbar(dots, ax=[axes["B"], axes["C"]], label=_LABELS[2], aspect=35)
+    bar.ax.invert_yaxis()
+    figure.legend(*axes["A"].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    style.letter(axes.values())
+    return figure
+
+
+def draw_cloud(axis: Axes, result: LocationPosterior, plane: Any) -> None:
+    """The first event's draws, their 50 and 90 % regions, and Geiger's solution."""
+    cloud, rows = _draws(result, 0), list(plane)
+    estimate, geiger = _estimates(result), _estimates(result, "geiger_")
+    axis.scatter(*cloud[rows], 3, style.FILL, alpha=0.35, linewidth=0, label="draws")
+    for probability, dashes in ((0.5, "-"), (0.9, "--")):
+        look: Any = {"color": style.DATA, "linewidth": 0.7, "linestyle": dashes}
+        outlines = credible_outline(*cloud[rows], probability)
+        axis.add_collection(LineCollection(outlines, label=f"{100 * probability:g} %", **look))
+    axis.scatter(*estimate[rows], 45, style.ESTIMATE, "*", zorder=5, label="estimate")
+    axis.scatter(*geiger[rows], 22, PHASES["S"][0], "x", zorder=5, label="Geiger")
+    _frame_axes(axis, result, plane, _limits(np.hstack([_span(cloud, 0.005), estimate])))
+
+
+def draw_depth(axis: Axes, result: LocationPosterior) -> None:
+    """The first event's density of depth, beside the prior's."""
+    depth = result["depth"].values[..., 0].ravel()
+    counts, edges = np.histogram(depth, 40, tuple(np.quantile(depth, [0.002, 0.998])))
+    density = counts / len(depth) / np.diff(edges)
+    axis.stairs(density, edges, orientation="horizontal", fill=True, color=style.FILL)
+    axis.axvline(1 / np.ptp(result.settings["box_km"][2]), color=style.PRIOR, label="prior")
+    axis.set(xlabel="Density (1/km)", ylabel=_LABELS[2], ylim=(edges[-1], edges[0]))
+    axis.legend(loc="lower right")
+
+
+def _used(result: LocationPosterior) -> Any:
+    table = result.residuals()
+    return table[table["residual_s"].notna()]
+
+
+def _residual_limit(picks: Any) -> float:
+    """A limit that a few wild picks do not set."""
+    sizes = picks["residual_s"].abs()
+    return 1.3 * max(min(sizes.max(), 10 * sizes.quantile(0.75)), picks["total_sigma_s"].median())
+
+
+def draw_residuals(axis: Axes, result: LocationPosterior) -> None:
+    """Residuals against distance. Those beyond the axis are drawn at its edge."""
+    picks = _used(result)
+    limit, few = _residual_limit(picks), len(picks) <= 150
+    picks = picks.assign(shown=picks["residual_s"].clip(-limit, limit))
+    area = 12 if few else 3
+    for phase, own in picks.groupby("phase"):
+        colour, marker = PHASES[phase]
+        x, y = own["distance_km"], own["shown"]
+        look: Any = {"alpha": 1 if few else 0.4, "linewidth": 0, "rasterized": not few}
+        axis.scatter(x, y, area, colour, marker, label=phase, **look)
+        if few:
+            axis.errorbar(x, y, own["total_sigma_s"], fmt="none", color=colour, linewidth=0.5)
+    for marked, marker, label in (
+        (picks["outlier_probability"] > 0.5, "o", "likely outlier"),
+        (picks["residual_s"].abs() > limit, "D", "off the scale"),
+    ):
+        if marked.any():
+            ring: Any = {"facecolor": "none", "edgecolor": style.WARNING, "linewidth": 0.4}
+            x, y = picks["distance_km"][marked], picks["shown"][marked]
+            axis.scatter(x, y, 3 * area, marker=marker, label=label, **ring)
+    axis.axhline(0, color=style.PRIOR, linewidth=0.6, zorder=0)
+    axis.set(xlabel="Distance (km)", ylabel="Residual (s)", ylim=(-1.05 * limit, 1.05 * limit))
+    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, columnspacing=0.6,
+                handletextpad=0, borderaxespad=0)  # fmt: skip
+
+
+@style.drawing()
+def plot_event(result: LocationPosterior) -> Figure:
+    """The result of one event: three views of its draws, its depth and its residuals."""
+    figure = style.new_figure(style.PAGE, 5.2)
+    axes = figure.subplot_mosaic("ABC;DEE")
+    for key, plane in zip("ABC", (MAP, EAST_SECTION, NORTH_SECTION), strict=True):
+        draw_cloud(axes[key], result, plane)
+    draw_depth(axes["D"], result)
+    draw_residuals(axes["E"], result)
+    name = str(result.events["event"].item())
+    axes["A"].set_title(
+        f"Event {style.plain(name if len(name) < 22 else '…' + name[-20:])}", loc="left"
+    )
+    figure.legend(*axes["A"].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    style.letter(axes.values())
+    return figure
+
+
+def draw_standardised(axis: Axes, result: LocationPosterior) -> None:
+    """Residuals over their errors, beside the standard normal density."""
+    picks, edges = _used(result), np.linspace(-6, 6, 49)
+    for phase, own in picks.groupby("phase"):
+        counts = np.histogram(own["residual_s"] / own["total_sigma_s"], edges)[0]
+        axis.stairs(counts / len(own) / np.diff(edges), edges, color=PHASES[phase][0], label=phase)
+    normal = np.exp(-0.5 * edges**2) / np.sqrt(2 * np.pi)
+    axis.plot(edges, normal, color=style.PRIOR, linestyle="--", label="normal")
+    axis.set(xlabel="Residual / error", ylabel="Density")
+    axis.legend()
+
+
+def draw_by_station(axis: Axes, result: LocationPosterior) -> None:
+    """The median and quartiles of the residuals at the stations with most picks."""
+    picks = _used(result)
+    picks = picks.assign(code=(picks["network"] + "." + picks["station"]).str.removeprefix("."))
+    counts = picks["code"].value_counts()
+    codes = sorted(counts.index[:MOST_STATIONS])
+    for phase, own in picks.groupby("phase"):
+        grouped = own.groupby("code")["residual_s"]
+        low, middle, high = (grouped.quantile(q).reindex(codes) for q in (0.25, 0.5, 0.75))
+        x, (colour, marker) = np.arange(len(codes)) + 0.3 * (phase == "S") - 0.15, PHASES[phase]
+        axis.vlines(x, low, high, colour, linewidth=0.8)
+        axis.scatter(x, middle, 10, colour, marker)
+    axis.axhline(0, color=style.PRIOR, linewidth=0.6, zorder=0)
+    axis.set_xticks(range(len(codes)), [style.plain(code) for code in codes], rotation=90, size=6)
+    axis.set_ylabel("Residual (s)")
+    some = f" at the {len(codes)} of {len(counts)} stations with most picks"
+    axis.set_title("Median and quartiles" + some * (len(codes) < len(counts)), loc="left")
+
+
+@style.drawing()
+def plot_residuals(result: LocationPosterior) -> Figure:
+    """The residuals of all located events."""
+    result = _located(result)
+    figure = style.new_figure(style.PAGE, 4.8)
+    axes = figure.subplot_mosaic("AAB;CCC")
+    draw_residuals(axes["A"], result)
+    draw_standardised(axes["B"], result)
+    draw_by_station(axes["C"], result)
+    style.letter(axes.values())
+    return figure

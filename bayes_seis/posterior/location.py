@@ -1,0 +1,207 @@
+"""The posterior of a catalogue of earthquakes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_seis.data.tabular import Tabular
+from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike, replacing
+from bayes_seis.posterior.ellipsoid import ellipsoid_columns
+from bayes_seis.posterior.ensemble import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UNITS = {
+    "latitude": "degrees_north",
+    "longitude": "degrees_east",
+    "depth": "km",
+    "origin_time": "s",
+}
+_ENDINGS = {"km": "km", "km2": "km2", "s": "s", "m": "m", "deg": "degree", **UNITS}
+_BY_PICK = "observed_data", "posterior_predictive", "log_likelihood", "picks"
+
+
+def table_group(
+    columns: Mapping[str, np.ndarray], dimension: str, labels: np.ndarray
+) -> xr.Dataset:
+    """A table as a group, with the units that its columns' names end in."""
+    group = xr.Dataset({k: (dimension, v) for k, v in columns.items()}, {dimension: labels})
+    for name, values in columns.items():
+        if values.dtype.kind in "fi":
+            ending = "" if name.startswith("n_") else name.rsplit("_", 1)[-1]
+            group[name].attrs["units"] = _ENDINGS.get(ending, "1")
+    return group
+
+
+def judge(events: xr.Dataset, target_ess: float) -> tuple[bool, str]:
+    """Whether all the events that could be located have converged, and a line that says so."""
+    located, size = events["located"].values, events.sizes["event"]
+    failed = located & ~events["converged"].values
+    late = sum("time_budget" in reason for reason in events["reason"].values.tolist())
+    counted = f"{located.sum():,} of {size:,} events located"
+    if located.any() and not failed.any() and not late:
+        rhat, ess = events["r_hat"].values[located].max(), events["ess"].values[located].min()
+        return True, f"Converged: {counted}, R-hat at most {rhat:.4f}, ESS at least {ess:.0f}."
+    text = f"NOT CONVERGED: {counted}."
+    if late:
+        text += f" The time_budget ran out before {late:,} were begun; raise it."
+    if failed.any():
+        names = ", ".join(events["event"].values[failed][:5]) + ", ..." * int(failed.sum() > 5)
+        text += (
+            f" {failed.sum():,} did not reach R-hat under 1.01 and ESS over {target_ess:g}: "
+            f"{names}. Raise max_steps or time_budget, narrow the prior, or leave them out with "
+            "select(converged=True)."
+        )
+    return False, text
+
+
+class _Table(Tabular):
+    """A DataFrame on its way to the shared CSV writer."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _columns(self) -> dict[str, Any]:
+        arrays = {str(name): column.to_numpy() for name, column in self._frame.items()}
+        return {name: a.astype(str) if a.dtype.kind == "O" else a for name, a in arrays.items()}
+
+
+class LocationPosterior(Posterior):
+    """Adds the catalogue, its filters and its exports. docs/location.md lists the columns."""
+
+    def catalogue(self, interval: float = 0.9) -> pd.DataFrame:
+        """A row for each event, with intervals and an ellipsoid that hold this probability."""
+        if not 0 < interval < 1:
+            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+        table = self.events.to_dataframe().drop(columns="reference_time")
+        columns = {}
+        for name, suffix in zip(UNITS, ("", "", "_km", ""), strict=True):
+            draws = np.moveaxis(self[name].values, -1, 0).reshape(len(table), self._draws)
+            limits = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=1)
+            for end, limit in zip(("low", "high"), limits, strict=True):
+                if name == "origin_time":
+                    limit = pd.to_datetime(limit, unit="s").round("us").as_unit("ns")
+                columns[f"{name}_{end}{suffix}"] = limit
+        columns |= ellipsoid_columns(table, interval)
+        at = list(table.columns).index("rms_s")
+        parts = table.iloc[:, :at], pd.DataFrame(columns, table.index), table.iloc[:, at:]
+        return pd.concat(parts, axis=1)
+
+    @property
+    def _draws(self) -> int:
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each pick as it was given: its residual and outlier probability, if used."""
+        return self.picks.to_dataframe()
+
+    def select(
+        self,
+        events: Any = None,
+        *,
+        min_p: int | None = None,
+        min_s: int | None = None,
+        max_gap_deg: float | None = None,
+        max_residual_s: float | None = None,
+        max_rms_s: float | None = None,
+        max_nearest_km: float | None = None,
+        converged: bool | None = None,
+        at_edge: bool | None = None,
+        depth_unconstrained: bool | None = None,
+        ambiguous: bool | None = None,
+    ) -> LocationPosterior:
+        """The result for some events: those named or marked in a mask, that pass every filter.
+
+        A minimum is kept and a maximum is not. An event that was not located passes no filter.
+        """
+        table, keep = self.events, self._mask(events)
+        tests = [
+            (np.greater_equal, "n_p", min_p),
+            (np.greater_equal, "n_s", min_s),
+            (np.less, "gap_deg", max_gap_deg),
+            (np.less, "max_residual_s", max_residual_s),
+            (np.less, "rms_s", max_rms_s),
+            (np.less, "nearest_km", max_nearest_km),
+            (np.equal, "converged", converged),
+            (np.equal, "at_edge", at_edge),
+            (np.equal, "depth_unconstrained", depth_unconstrained),
+            (np.equal, "ambiguous", ambiguous),
+        ]
+        for compare, column, limit in tests:
+            if limit is not None:
+                keep &= compare(table[column].values, limit) & table["located"].values
+        names = set(table["event"].values[keep].tolist())
+        rows = self.picks["pick"].values[[name in names for name in self.picks["event"].values]]
+        groups = {}
+        for name, group in self.groups.items():
+            if name in _BY_PICK:
+                groups[name] = group.isel(pick=np.isin(group["pick"].values, rows))
+            else:
+                groups[name] = group.isel(event=keep, missing_dims="ignore")
+        passed, verdict = judge(groups["events"], self.settings["target_ess"])
+        attrs = {**self.attrs, "converged": int(passed), "verdict": verdict}
+        groups["posterior"] = groups["posterior"].assign_attrs(attrs)
+        return LocationPosterior(groups, attrs)
+
+    def _mask(self, events: Any) -> np.ndarray:
+        names = self.events["event"].values.tolist()
+        if events is None:
+            return np.ones(len(names), bool)
+        if isinstance(events, pd.Series) and events.dtype == bool:
+            events = events.index[events]
+        given = np.atleast_1d(events)
+        if given.dtype == bool:
+            if given.shape != (len(names),):
+                raise InputError(f"the mask has {given.size} values for {len(names)} events")
+            return given.copy()
+        wanted = {str(name) for name in given.tolist()}
+        for name in sorted(wanted.difference(names)):
+            raise InputError(f"there is no event {name!r}; the first are {', '.join(names[:4])}")
+        return np.array([name in wanted for name in names], bool)
+
+    def to_csv(self, path: PathLike, interval: float = 0.9) -> None:
+        """Write the catalogue."""
+        _Table(self.catalogue(interval).reset_index()).to_csv(path)
+
+    def residuals_to_csv(self, path: PathLike) -> None:
+        """Write the table of `residuals`."""
+        _Table(self.residuals()).to_csv(path)
+
+    def to_obspy(self, interval: float = 0.9) -> Any:
+        """An ObsPy `Catalog` with every event, pick and arrival."""
+        from bayes_seis.posterior.quakeml import to_catalog
+
+        return to_catalog(self, interval)
+
+    def to_quakeml(self, path: PathLike, interval: float = 0.9) -> None:
+        """Write QuakeML 1.2."""
+        with replacing(path) as partial:
+            self.to_obspy(interval).write(str(partial), format="QUAKEML")
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """A map and two depth sections, with each event's 90 % credible region."""
+        from bayes_seis.plot.location import plot_catalogue
+
+        return self._finish(plot_catalogue(self), path)
+
+    def plot_event(self, event: Any, path: PathLike | None = None) -> Figure:
+        """One event's draws in map and section, its depth, and its residuals."""
+        from bayes_seis.plot.location import plot_event
+
+        one = self.select([event])
+        if not one.events["located"].item():
+            raise InputError(f"event {event} is not located: {one.events['reason'].item()}")
+        return one._finish(plot_event(one), path)
+
+    def plot_residuals(self, path: PathLike | None = None) -> Figure:
+        """Residuals against distance, as a histogram, and by station."""
+        from bayes_seis.plot.location import plot_residuals
+
+        return self._finish(plot_residuals(self), path)

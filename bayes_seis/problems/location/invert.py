@@ -1,0 +1,190 @@
+"""`locate`."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_seis.data import checks
+from bayes_seis.data.coordinates import LocalFrame
+from bayes_seis.data.picks import Picks
+from bayes_seis.data.stations import Stations
+from bayes_seis.data.velocity_grid import VelocityGrid
+from bayes_seis.data.velocity_model import VelocityModel
+from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.records import leaves
+from bayes_seis.engine.tasks import Result, Tasks
+from bayes_seis.errors import InputError
+from bayes_seis.posterior import assemble
+from bayes_seis.posterior.location import LocationPosterior, judge
+from bayes_seis.problems.location.arrivals import QUALITY_ERRORS, Arrivals, prepare
+from bayes_seis.problems.location.events import Job, Locator
+from bayes_seis.problems.location.groups import FEWEST_PICKS, Collector
+from bayes_seis.problems.location.noise import PickNoise
+from bayes_seis.problems.location.prior import THINNEST, LocationPrior
+from bayes_seis.problems.location.problem import stored_draws
+from bayes_seis.problems.location.times import build_tables, check_model
+
+BATCH = 32  # Events in a job, and in a file of the checkpoint.
+PICK_VALUES = 2_000_000  # Draws of each pick's fit are thinned to about this many in all.
+MAX_RESULT_BYTES = 8 * 2**30
+
+
+def locate(
+    picks: Picks,
+    stations: Stations,
+    model: VelocityModel | VelocityGrid,
+    prior: LocationPrior | None = None,
+    *,
+    likelihood: str = "robust",
+    outlier_rate: float = 0.05,
+    quality_errors: Sequence[float] | Mapping[int, float] = QUALITY_ERRORS,
+    model_error_s: float = 0.0,
+    model_error_fraction: float = 0.02,
+    delays: bool = True,
+    curved: bool = True,
+    sea_floor: bool = False,
+    max_megabytes: float = 256,
+    synthetic: bool = False,
+    **controls: Any,
+) -> LocationPosterior:
+    """The posterior of each event's latitude, longitude, depth and origin time.
+
+    prior: the search volume; what it leaves open is derived from the picks, and printed.
+    likelihood: "robust" takes a share `outlier_rate` of picks to be outliers; "gaussian" none.
+    quality_errors: the error in s for the quality codes 0 to 3, of picks with no `sigma_s`.
+    model_error_s, model_error_fraction: seconds, and a fraction of the travel time, both added to
+        each pick's error in quadrature.
+    delays: apply the stations' delays.
+    curved: allow for the Earth's curvature.
+    sea_floor: stations below sea level have water above them, not rock.
+    max_megabytes: the most that the travel-time tables may take.
+    synthetic: label the result and its figures as made from synthetic data.
+    controls: seed, chains, target_ess and the rest (docs/sampling.md). `time_budget` is for all
+        events together, and unlimited by default; `checkpoint` is a folder.
+    """
+    settings = Controls.of({"time_budget": math.inf, **controls})
+    robust = checks.choice(likelihood, "likelihood", ("robust", "gaussian")) == "robust"
+    noise = PickNoise(model_error_s, model_error_fraction, outlier_rate if robust else 0.0)
+    if not isinstance(prior, LocationPrior | None):
+        raise InputError(f"prior must be a LocationPrior, not {type(prior).__name__}")
+    arrivals = prepare(picks, stations, quality_errors, bool(delays))
+    check_model(model, arrivals)
+    _check_picks(picks, arrivals, settings)
+
+    counts = np.diff(arrivals.first)
+    events = np.flatnonzero(counts >= FEWEST_PICKS)
+    used = (prior or LocationPrior()).completed(
+        arrivals, events if len(events) else np.flatnonzero(counts), model
+    )
+    if used != prior:
+        print(f"Prior, completed from the data: {used}", file=sys.stderr)
+    frame = model.frame if isinstance(model, VelocityGrid) else LocalFrame(*used.centre)
+    box = used.box(frame)
+    options: dict[str, Any] = {"curved": bool(curved), "sea_floor": bool(sea_floor)}
+    tables, table = build_tables(
+        model,
+        arrivals,
+        frame,
+        box,
+        max_megabytes=max_megabytes,
+        threads=settings.workers,
+        **options,
+    )
+
+    draws = stored_draws(settings)
+    stride = min(math.ceil(len(table) * settings.chains * draws / PICK_VALUES), draws // 10)
+    locator = Locator(tables, frame, box, noise, draws, stride, time.time() + settings.time_budget)
+    saved = settings.checkpoint is not None
+    tasks = Tasks(settings, _fingerprint(locator, picks, arrivals, settings) if saved else "")
+    jobs = []
+    for event in events.tolist():
+        own, run_controls = arrivals.of(event), tasks.controls_for(str(picks.events[event]))
+        jobs.append(Job(run_controls, table[own], arrivals.time[own], arrivals.sigma[own]))
+    starts = range(0, len(jobs), BATCH)
+    batches = [jobs[start : start + BATCH] for start in starts]
+    collector = Collector(picks, arrivals, locator, settings.chains)
+    if batches:
+        results = tasks.map(locator, batches, "batches", _finished)
+        for start, result in zip(starts, results, strict=True):
+            collector.add(events[start : start + BATCH], result)
+
+    groups = collector.groups(tasks.seed, fixed_depth=np.ptp(used.depth_km) < THINNEST)
+    _report(groups["events"])
+    converged, verdict = judge(groups["events"], settings.target_ess)
+    approximations = ["the velocity model is fixed, and its errors are independent between picks"]
+    approximations += ["interpolated travel-time tables"] + ["flat Earth"] * (not curved)
+    return assemble.finish(
+        "location",
+        groups,
+        converged=converged,
+        verdict=verdict,
+        prior=f"{used}\n{noise}",
+        settings={
+            "seed": tasks.seed,
+            **{name: getattr(settings, name) for name in ("chains", "sampler")},
+            "use_data": bool(settings.use_data),
+            "target_ess": float(settings.target_ess),
+            "likelihood": "robust" if noise.outlier_rate else "gaussian",
+            **vars(noise),
+            "delays": bool(delays),
+            **options,
+            "model": repr(model),
+            "frame": [frame.latitude, frame.longitude],
+            "box_km": box.tolist(),
+            "table_coarsening": tables.coarsening,
+        },
+        synthetic=int(synthetic),
+        approximations="; ".join(approximations),
+    )
+
+
+def _finished(result: Result) -> bool:
+    return bool(result["finished"])
+
+
+def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
+    if not len(arrivals.row):
+        causes = zip(*np.unique(arrivals.status, return_counts=True), strict=True)
+        raise InputError(
+            f"none of the {len(picks):,} picks can be used "
+            f"({', '.join(f'{cause}: {count:,}' for cause, count in causes)}); the picks name "
+            f"{', '.join(np.unique(picks.station)[:4])} and the stations are {arrivals.stations}"
+        )
+    size = len(picks.events) * settings.chains * stored_draws(settings) * 36
+    if size > MAX_RESULT_BYTES:
+        raise InputError(
+            f"the draws of {len(picks.events):,} events would take {size / 2**30:.0f} GB, and the "
+            f"limit is {MAX_RESULT_BYTES / 2**30:.0f} GB; locate them in parts, or lower target_ess"
+        )
+
+
+def _fingerprint(locator: Locator, picks: Picks, arrivals: Arrivals, settings: Controls) -> str:
+    stated = locator.frame, locator.noise, settings.target_ess, picks.events.tolist()
+    digest = hashlib.sha256(repr(stated).encode())
+    arrays = arrivals.first, arrivals.station, arrivals.phase, arrivals.time, arrivals.sigma
+    for array in leaves((locator.tables, locator.box, *arrays)):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _report(events: Any) -> None:
+    missed = np.flatnonzero(~events["located"].values)
+    if len(missed):
+        checks.announce(
+            f"{len(missed):,} of {events.sizes['event']:,} events are not located, such as "
+            f"{events['event'].values[missed[0]]} ({events['reason'].values[missed[0]]}); the "
+            "catalogue's column `reason` says why for each"
+        )
+    cut = sum(edges not in ("", "top") for edges in events["edges"].values.tolist())
+    if cut:
+        checks.announce(
+            f"{cut:,} events lie against the sides or the bottom of the search volume, which cuts "
+            "their posteriors short; see the catalogue's column `edges`, or widen the prior"
+        )

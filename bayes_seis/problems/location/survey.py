@@ -1,0 +1,238 @@
+"""Surveying an event's posterior for the mixture that guides its chains.
+
+Geiger's method from many starts finds the modes. Incremental mixture importance sampling (Raftery
+& Bao 2010, Biometrics 66, 1162) then puts a component, shaped by the local curvature, wherever the
+mixture falls shortest of the posterior. That follows a curved ridge, and finds the far places that
+fit all picks but a few.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_seis.engine.random import uniform
+from bayes_seis.engine.records import Packed, view
+from bayes_seis.problems.location.geiger import Linear, descend, factorise, linearise
+from bayes_seis.problems.location.likelihood import Event, log_likelihood
+from bayes_seis.problems.location.mixture import REORDERED, Mixture, component, density, scatter
+from forward.arrays import Floats, Floats2, Words
+from forward.jit import kernel
+
+BATCH = 32  # Points drawn from each component.
+NEGLIGIBLE = 15.0  # A mode whose log likelihood is this far under the best gets no component.
+LANES = 8  # Components come in whole blocks of this many, since a remainder is not vectorised.
+EVEN_SHARE = 0.1  # Of the weight, spread evenly over the components.
+
+_inner = kernel(allocates=False, no_cpython_wrapper=True, fastmath=REORDERED)
+
+
+class Effort(NamedTuple):
+    """How thorough a survey is."""
+
+    starts: int
+    components: int  # At most.
+    largest_share: float  # It ends once no point stands for more of the posterior than this.
+
+
+class Cloud(NamedTuple):
+    """The points drawn so far: `BATCH` from each component in turn."""
+
+    points: Floats2  # [coordinate, point]
+    likelihood: Floats  # Its logarithm at first; `_weigh` turns it into a weight.
+    densities: Floats2  # [component, point]
+    summed: Floats  # Over the components.
+    scratch: Floats
+
+
+@kernel(allocates=False)
+def _find_modes(address: int, work: int, rng: Words, modes: Floats2, misfits: Floats) -> None:
+    """Descend from all distances and depths about the first station, some with wide errors."""
+    event, first = view(address, Event), 0
+    box = event.box
+    for i in range(len(event.time)):
+        if event.time[i] < event.time[first]:
+            first = i
+    for n in range(len(modes)):
+        point = modes[n]
+        pick = first if n % 3 else int(uniform(rng) * len(event.time))
+        station, reach = event.tables.stations[event.table[pick]], 0.01 ** uniform(rng)
+        for j in range(2):
+            place = min(max(station[j], box[j, 0]), box[j, 1])
+            point[j] = place + reach * (box[j, 0] + uniform(rng) * (box[j, 1] - box[j, 0]) - place)
+        point[2] = box[2, 0] + (box[2, 1] - box[2, 0]) * ((n + uniform(rng)) / len(modes)) ** 3
+        point[3] = 0.0
+        widen = 4.0 ** (2 - n % 3) if event.outlier_rate > 0.0 else 1.0
+        while widen > 1.0:
+            descend(address, point, widen, np.int64(4), work)
+            widen /= 4.0
+        misfits[n] = descend(address, point, widen, np.int64(12), work)
+
+
+@_inner
+def _shape(address: int, work: int, mixed: int, k: int, point: Floats, width: float) -> None:
+    """Make component k, centred on a point."""
+    linear, mixture = view(work, Linear), view(mixed, Mixture)
+    linearise(address, point, np.float64(1.0), work)
+    # On a slope, as against the prior's edge, the density falls off sooner than curvature says.
+    for i in range(4):
+        for j in range(i + 1):
+            linear.curvature[i, j] += 0.25 * linear.gradient[i] * linear.gradient[j]
+    factorise(linear.curvature)
+    for i in range(4):
+        mixture.centre[i, k] = point[i]
+        for j in range(i + 1):
+            mixture.factor[i, j, k] = linear.curvature[i, j] / width
+
+
+@_inner
+def _fill(mixed: int, surveyed: int, k: int, start: int, stop: int) -> None:
+    """Component k's density at a range of points."""
+    cloud, own = view(surveyed, Cloud), component(view(mixed, Mixture), k)
+    x, y = cloud.points[0][start:stop], cloud.points[1][start:stop]
+    z, u = cloud.points[2][start:stop], cloud.points[3][start:stop]
+    out, summed = cloud.densities[k][start:stop], cloud.summed[start:stop]
+    for n in range(len(out)):
+        out[n] = density(own, x[n], y[n], z[n], u[n])
+    for n in range(len(out)):
+        summed[n] += out[n]
+
+
+@_inner
+def _sample(address: int, work: int, mixed: int, surveyed: int, k: int, rng: Words) -> None:
+    """Add component k's points to the cloud, with their log likelihoods."""
+    cloud, box, point = view(surveyed, Cloud), view(address, Event).box, view(work, Linear).trial
+    start, stop = k * BATCH, (k + 1) * BATCH
+    for n in range(start, stop):
+        inside = True
+        for j in range(4):
+            point[j] = view(mixed, Mixture).centre[j, k]
+        scatter(mixed, k, np.float64(1.0), rng, point)
+        for j in range(4):
+            cloud.points[j, n] = point[j]
+            inside = inside and box[j, 0] <= point[j] <= box[j, 1]
+        cloud.likelihood[n] = log_likelihood(address, point, cloud.scratch) if inside else -np.inf
+        cloud.summed[n] = 0.0
+    _fill(mixed, surveyed, k, np.int64(0), start)
+    for other in range(k + 1):
+        _fill(mixed, surveyed, other, start, stop)
+
+
+@_inner
+def _heaviest(surveyed: int, size: int) -> tuple[int, float]:
+    """The point with the greatest importance weight, and its share of them all."""
+    cloud, total, best = view(surveyed, Cloud), 0.0, 0
+    weights = cloud.scratch
+    for n in range(size):
+        weights[n] = cloud.likelihood[n] / cloud.summed[n]
+        total += weights[n]
+    largest = weights[0]
+    for n in range(size):
+        if weights[n] > largest:
+            best, largest = n, weights[n]
+    return best, largest / total
+
+
+@_inner
+def _weigh(surveyed: int, k: int, level: float) -> float:
+    """Turn component k's log likelihoods into ratios to the greatest yet; returns its logarithm."""
+    values, raised = view(surveyed, Cloud).likelihood, level
+    for n in range(k * BATCH, (k + 1) * BATCH):
+        raised = max(raised, values[n])
+    if raised > level:
+        factor = math.exp(level - raised)
+        for n in range(k * BATCH):
+            values[n] *= factor
+    for n in range(k * BATCH, (k + 1) * BATCH):
+        values[n] = math.exp(values[n] - raised) + 1e-100
+    return raised
+
+
+@_inner
+def _balance(surveyed: int, weight: Floats) -> None:
+    """Weights that lower the integral of posterior² / mixture, which is large if chains stick."""
+    cloud, size = view(surveyed, Cloud), len(weight) * BATCH
+    pull = cloud.scratch
+    for k in range(len(weight)):
+        weight[k] = 1.0 / len(weight)
+    for _ in range(5):
+        for n in range(size):
+            pull[n] = 0.0
+        for k in range(len(weight)):
+            row, own = cloud.densities[k], weight[k]
+            for n in range(size):
+                pull[n] += own * row[n]
+        for n in range(size):
+            pull[n] = (cloud.likelihood[n] / pull[n]) ** 2 / cloud.summed[n]
+        total = 0.0
+        for k in range(len(weight)):
+            row, gain = cloud.densities[k], 0.0
+            for n in range(size):
+                gain += pull[n] * row[n]
+            weight[k] *= gain**0.7
+            total += weight[k]
+        for k in range(len(weight)):
+            weight[k] /= total
+    for k in range(len(weight)):
+        weight[k] = (1.0 - EVEN_SHARE) * weight[k] + EVEN_SHARE / len(weight)
+
+
+@kernel(allocates=False)
+def _grow(
+    address: int, work: int, mixed: int, surveyed: int, rng: Words, modes: Floats2, share: float
+) -> int:
+    """Build the mixture from points in order of merit; returns its number of components."""
+    mixture, cloud = view(mixed, Mixture), view(surveyed, Cloud)
+    count = np.int64(0)
+    for width in (0.9, 2.5, 8.0):
+        _shape(address, work, mixed, count, modes[0], width)
+        count += 1
+    for n in range(1, len(modes)):
+        point, new = modes[n], count < len(mixture.weight) // 2
+        for k in range(count):
+            own = component(mixture, k)
+            peak = density(own, own.centre[0], own.centre[1], own.centre[2], own.centre[3])
+            if k not in (1, 2) and density(own, point[0], point[1], point[2], point[3]) > peak / 3:
+                new = False
+        if new:
+            _shape(address, work, mixed, count, point, np.float64(1.0))
+            count += 1
+
+    level, point = -1e300, modes[0]
+    for k in range(len(mixture.weight)):
+        if k >= count:
+            best, largest = _heaviest(surveyed, k * BATCH)
+            if largest < share and k % LANES == 0:
+                break
+            for j in range(4):
+                point[j] = cloud.points[j, best]
+            _shape(address, work, mixed, k, point, np.float64(1.0))
+            count += 1
+        _sample(address, work, mixed, surveyed, k, rng)
+        level = _weigh(surveyed, k, level)
+    _balance(surveyed, mixture.weight[:count])
+    return count
+
+
+def survey(event: Packed, work: Packed, effort: Effort, rng: Words) -> Mixture:
+    """The mixture for an `Event`, heaviest component first. `work` is a `Linear` for it."""
+    modes, misfits = np.empty((effort.starts, 4)), np.empty(effort.starts)
+    _find_modes(event.address, work.address, rng, modes, misfits)
+    order = misfits.argsort()
+    modes = modes[order[misfits[order] <= misfits[order[0]] + NEGLIGIBLE]]
+
+    most, size = effort.components, effort.components * BATCH
+    mixture = Mixture(np.zeros((4, most)), np.zeros((4, 4, most)), np.zeros(most))
+    scratch = np.empty(max(size, len(event.record.time)))
+    cloud = Cloud(
+        np.empty((4, size)), np.empty(size), np.empty((most, size)), np.empty(size), scratch
+    )
+    mixed, surveyed = Packed(mixture), Packed(cloud)
+    count = _grow(
+        event.address, work.address, mixed.address, surveyed.address, rng, modes,
+        effort.largest_share,
+    )  # fmt: skip
+    order = (-mixture.weight[:count]).argsort()
+    return Mixture(*(array.take(order, axis=-1) for array in mixture))
