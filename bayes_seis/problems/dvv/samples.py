@@ -1,0 +1,158 @@
+"""What is settled about a series before sampling: its smoothing, the rows used, its outliers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayes_seis.data import checks
+from bayes_seis.data.dvv import DvvSeries
+from bayes_seis.errors import InputError
+from bayes_seis.posterior.dvv_curves import days_of
+from bayes_seis.problems.dvv.covariance import Sampling
+from forward.arrays import Floats, Ints
+
+FEWEST, MOST = 8, 50_000  # Values that are inverted.
+PER_WINDOW = 6  # Values kept in each window of a smoothed series.
+NEIGHBOURS = 5  # On each side, against which a value is judged.
+OUTLIER = 3.5  # Deviations.
+LEAST_SIGMA = 0.2  # Of the median; a day that makes up its own reference has next to no error.
+LONGEST_WINDOW = 200  # Samples, in the search for an unstated window.
+
+
+class Samples(NamedTuple):
+    """The rows of a series that are inverted."""
+
+    rows: Ints
+    sampling: Sampling
+    values: Floats
+    stated: bool  # Whether the series has errors of its own.
+    scatter: float  # The robust deviation between neighbours, in units of sigma.
+    extent: float  # The range of the series without its noise, in percent.
+    spacing: float  # In days.
+
+
+def prepare(series: DvvSeries, smoothing: float | None, trailing: bool) -> Samples:
+    """Leave out flagged rows, thin a smoothed series, and widen the errors of outliers."""
+    rows = np.flatnonzero(series.flag == "")
+    rows = rows[np.argsort(series.time[rows])]
+    _check_size(len(rows), f" with no flag, of {len(series)}" * (len(rows) < len(series)))
+    days, values = days_of(series.time[rows]), series.dvv[rows]
+    if not (np.diff(days) > 0).all():
+        raise InputError("the series holds a time twice")
+    window = _unstated_window(days, values) if smoothing is None else smoothing
+    if trailing:
+        if not window:
+            raise InputError("trailing needs the window's length; give smoothing= in days")
+        days = days - max(window - np.median(np.diff(days)), 0) / 2
+    stated = bool(np.isfinite(series.sigma[rows]).any())
+    sigma = _errors(series.sigma[rows]) if stated else np.ones(len(rows))
+    level, extra = _outliers(values, sigma)
+
+    kept = _thinned(days, window / PER_WINDOW)
+    _check_size(len(kept), f" at {PER_WINDOW} a window of {window:g} days" * (window > 0), MOST)
+    extent = float(np.ptp(level))
+    scatter = _scatter(values[kept], sigma[kept])
+    extent = max(extent, 3 * scatter * float(np.median(sigma)), 1e-4)
+    scatter = max(scatter, 1e-3 * extent / float(np.median(sigma)))
+    sampling = Sampling(days[kept], sigma[kept], extra[kept], float(window))
+    spacing = float(np.median(np.diff(sampling.days)))
+    return Samples(rows[kept], sampling, values[kept], stated, scatter, extent, spacing)
+
+
+def _check_size(size: int, which: str, most: float = np.inf) -> None:
+    if size < FEWEST:
+        raise InputError(f"the series has {size} values{which}; at least {FEWEST} are needed")
+    if size > most:
+        raise InputError(
+            f"the series has {size:,} values{which}, and the limit is {most:,}; "
+            "average it over hours or days, or invert it in parts"
+        )
+
+
+def _errors(sigma: Floats) -> Floats:
+    typical, missing = np.nanmedian(sigma), np.isnan(sigma)
+    if missing.any():
+        checks.announce(
+            f"{missing.sum():,} values have no sigma, and get the median, {typical:.3g}"
+        )
+    return np.maximum(np.where(missing, typical, sigma), LEAST_SIGMA * typical)
+
+
+def _scatter(values: Floats, sigma: Floats) -> float:
+    """The deviation of independent errors that would give the differences that are seen."""
+    differences = np.abs(np.diff(values)) / np.hypot(sigma[1:], sigma[:-1])
+    # The upper quartile still works for values that are rounded so coarsely that most repeat.
+    return float(np.quantile(differences, 0.75)) / 1.15
+
+
+def _outliers(values: Floats, sigma: Floats) -> tuple[Floats, Floats]:
+    """The running median, and the variance to add to each value.
+
+    An outlier stands out from the medians before it, after it and around it, which the first
+    value after a step does not. Its error grows by ten times its distance from the nearest.
+    """
+    around = sliding_window_view(np.pad(values, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
+    parts = around, around[:, :NEIGHBOURS], around[:, NEIGHBOURS + 1 :]
+    medians = np.array([np.median(part, axis=1) for part in parts])
+    distance = np.abs(values - medians).min(axis=0)
+    spread = np.quantile(np.abs(values - medians[0]) / sigma, 0.75) / 1.15
+    far = distance > OUTLIER * max(spread, _scatter(values, sigma)) * sigma
+    return medians[0], np.where(far, (10 * distance) ** 2, 0.0)
+
+
+def _thinned(days: Floats, least: float) -> Ints:
+    kept = [0]
+    for i, day in enumerate(days.tolist()[1:], 1):
+        if day - days[kept[-1]] >= 0.95 * least:
+            kept.append(i)
+    return np.array(kept)
+
+
+def _unstated_window(days: Floats, values: Floats) -> float:
+    """The window of a moving mean that shows in the series, or 0.
+
+    Neighbouring differences of independent errors are anticorrelated, and those of a moving mean
+    are not. Each error enters the mean once and leaves it one window later, which puts a notch in
+    the autocorrelation of the second differences.
+    """
+    spacing = float(np.median(np.diff(days)))
+    index = np.round((days - days[0]) / spacing).astype(np.int64)
+    if index[-1] > 20 * len(days):
+        return 0.0
+    even = np.full(index[-1] + 1, np.nan)
+    even[index] = values
+    first, _ = _autocorrelation(np.diff(even), np.array([1]))
+    lags = np.arange(3, min(LONGEST_WINDOW, len(days) // 3) + 1)
+    if not (len(lags) and first[0] > -0.2):
+        return 0.0
+    second, pairs = _autocorrelation(np.diff(even, 2), lags)
+    significance = -second * np.sqrt(pairs / 1.5)
+    if significance.max() > 4.5:
+        window = float(lags[significance.argmax()] * spacing)
+        checks.announce(
+            f"the series looks like a moving mean over {window:.4g} days, and is modelled as one; "
+            "smoothing= settles it, and trailing=True says that the window is not centred"
+        )
+        return window
+    if first[0] > 0.2:
+        checks.announce(
+            "the series looks smoothed or interpolated, so a ramp may be read as many steps; "
+            "give the window in days as smoothing=, or smoothing=0 if there is none"
+        )
+    return 0.0
+
+
+def _autocorrelation(x: Floats, lags: Ints) -> tuple[Floats, Floats]:
+    """That of a series with gaps and with its large values clipped, and the pairs at each lag."""
+    known = np.isfinite(x)
+    if not known.any():
+        return np.zeros(len(lags)), np.zeros(len(lags))
+    x = np.where(known, x - np.median(x[known]), 0.0)
+    limit = 3 * np.median(np.abs(x[known]))
+    x, weight = np.clip(x, -limit, limit), known.astype(float)
+    pairs = np.array([weight[lag:] @ weight[:-lag] for lag in lags])
+    products = np.array([x[lag:] @ x[:-lag] for lag in lags])
+    return products / np.maximum(pairs, 1) / max(x @ x / known.sum(), 1e-300), pairs
