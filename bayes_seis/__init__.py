@@ -24,7 +24,7 @@ _HOMES = {
     "posterior.ensemble": ["Posterior", "load"],
     "measure.correlation": ["Correlations", "correlate", "read_correlations"],
     "measure.dispersion": ["measure_phase_velocity"],
-    "measure.picking": ["detect_earthquakes"],
+    "measure.picking": ["associate_picks", "detect_earthquakes", "pick_onsets", "plot_picks"],
     "measure.stretching": ["measure_dvv"],
     "data.dvv": ["DvvSeries"],
     "data.readers.dvv": ["read_dvv"],

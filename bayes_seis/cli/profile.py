@@ -72,7 +72,7 @@ def profile_prior(options: dict[str, Any]) -> Any:
 @prior_options
 @click.option("--noise", type=click.Choice(["auto", "fixed", "hierarchical"]))
 @click.option("--depths", callback=_numbers, help="Where to store Vs, in km, such as 1,2,3.")
-@click.option("--spherical", is_flag=True, help="Correct for the Earth's curvature.")
+@click.option("--earth-flattening", is_flag=True, help="Correct for the Earth's curvature.")
 @click.option("--synthetic", is_flag=True, help="Label the result as made from synthetic data.")
 @run_options
 def profile(files: tuple[Path, ...], **options: Any) -> int:

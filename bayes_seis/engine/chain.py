@@ -127,6 +127,19 @@ class Chain:
 
     def start(self) -> None:
         """Give every replica its own first model."""
+        problem = self.program.problem
+        if problem.space is problem.stated_space:
+            return self._draw_replicas()
+        # Balanced weights favour just those counts that seldom meet the constraints.
+        balanced, stated = self._packed, Packed(problem.stated_space)
+        rules = self.program.rules._replace(space=stated.address)
+        self._packed = Packed(balanced.record._replace(rules=rules))
+        try:
+            self._draw_replicas()
+        finally:
+            self._packed = balanced
+
+    def _draw_replicas(self) -> None:
         for replica in range(len(self.ladder.beta)):
             if self._call(loop.adopt, replica, START_ATTEMPTS) == -math.inf:
                 raise InputError(
@@ -140,9 +153,9 @@ class Chain:
         models.fixed[1], models.cells[1], models.counts[1] = fixed, cells, count
         return self._call(loop.adopt, 0, 0)
 
-    def begin_stage(self, sweeps: int) -> None:
-        """Forget the draws, and keep those of the next `sweeps` as densely as there is room for."""
-        self.sweeps, self.thin = 0, math.ceil(sweeps / self.room)
+    def begin_stage(self, thin: int = 1) -> None:
+        """Forget the draws, and keep every `thin`-th model for as long as there is room."""
+        self.sweeps, self.thin = 0, thin
 
     def end_warm_up(self) -> None:
         """From here on the counts of acceptances describe the tuned chain."""

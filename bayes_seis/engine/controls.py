@@ -42,7 +42,7 @@ class Controls:
             value = getattr(self, name)
             if value is None and name != "chains":
                 continue
-            whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == int(value)
+            whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
             if not (whole and least <= value <= most):
                 span = f"from {least} to {most:,}" if most < 2**62 else f"of {least} or more"
                 raise InputError(f"{name} is {value!r}; give a whole number {span}")

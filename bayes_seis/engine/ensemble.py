@@ -68,7 +68,7 @@ class EnsembleChain(Chain):
         scout = Chain(*self._arguments, len(self._walkers))
         scout.start()
         for annealing in (SETTLING_SWEEPS * len(self._walkers) // 2, 0):
-            scout.begin_stage(SETTLING_SWEEPS * len(self._walkers))
+            scout.begin_stage(SETTLING_SWEEPS)
             scout.advance(scout.thin * scout.room, True, annealing)
         fixed, cells, *_ = scout.draws()
         self._walkers[:] = np.hstack([fixed, cells[:, self._free]])

@@ -8,6 +8,7 @@ so the repaired prior depends on the problem alone.
 from __future__ import annotations
 
 import copy
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -32,7 +33,7 @@ def _data_off(problem: Problem, seed: int, room: int) -> Chain:
 
 
 def _stage(chain: Chain, sweeps: int, adapting: bool) -> Models:
-    chain.begin_stage(sweeps)
+    chain.begin_stage(math.ceil(sweeps / chain.room))
     return Models(*chain.advance(sweeps, adapting).draws()[:3])
 
 

@@ -63,6 +63,7 @@ class Problem:
             priors += parameter.priors
         self.size = len(priors)
         self.space = build_space(priors, self.partitions, self.size - len(noise))
+        self.stated_space = self.space  # `prior.balanced` may reweight the counts in `space`.
         self.observations = build_observations(self.datasets, self.places)
         self.targets: list[CompiledTarget] = [target.bind(self) for target in targets]
         self.moves = list(

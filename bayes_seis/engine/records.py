@@ -71,7 +71,8 @@ class Packed:
     """A record's table. Its address is valid for as long as this object lives."""
 
     def __init__(self, record: Any) -> None:
-        tag, layout = _layout(type(record))
+        record_type: Any = type(record)
+        tag, layout = _layout(record_type)
         words = [tag]
         for (kind, dimensions), value in zip(layout, leaves(record), strict=True):
             if kind is int:

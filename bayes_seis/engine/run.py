@@ -160,7 +160,7 @@ class _Run:
 
     def _begin_stage(self) -> None:
         for chain in self.chains:
-            chain.begin_stage(self.stage.goal)
+            chain.begin_stage()
 
     def _assess(self) -> Assessment:
         *models, self.log_likelihood = map(
@@ -213,7 +213,7 @@ class _Run:
         while True:
             stage, done = self.stage, self.chains[0].sweeps
             stop = min(stage.goal, self.limit - stage.warm_up_sweeps)
-            late = time.monotonic() > deadline and done >= FEWEST_DRAWS * self.chains[0].thin
+            late = time.monotonic() > deadline and done >= FEWEST_DRAWS
             if stage.warm and done == stage.goal:
                 found, self.assessed_at = self._assess(), done
                 if found.passes(self.controls.target_ess):

@@ -176,7 +176,7 @@ def log_prior(space: Space, model: Model, change: Change) -> float:
 
 
 @_shared
-def _sort(values: Floats) -> None:
+def sort(values: Floats) -> None:
     for i in range(1, len(values)):
         j, x = i, values[i]
         while j > 0 and values[j - 1] > x:
@@ -205,4 +205,4 @@ def draw_model(space: Space, model: Model, rng: Words) -> None:
             if shape.layered and column == 0:
                 cells[0, 0] = space.start[p]
             if (shape.layered and column == 0) or column == shape.increasing:
-                _sort(cells[column, :k])
+                sort(cells[column, :k])

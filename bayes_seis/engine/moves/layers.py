@@ -1,6 +1,6 @@
 """Moves on layers. Data see averages over depth, so most of these keep a local average unchanged.
 
-Thicknesses and averages are taken on the scale that moves work on: logarithmic where the prior is.
+Values are averaged on the scale that moves work on: logarithmic where the prior is.
 """
 
 from __future__ import annotations
@@ -60,8 +60,19 @@ def _edge(prior: Marginal, row: Floats, index: int, first: int, k: int) -> float
 
 
 @internal
-def _interface(prior: Marginal, tops: Floats, index: int, k: int) -> float:
-    return _edge(prior, tops, index, np.int64(1), k)
+def _level(depth: Marginal, tops: Floats, index: int, k: int) -> float:
+    """The top of a layer on the scale on which layers are weighed by their thickness.
+
+    Under a log-uniform prior it is logarithmic, but offset so that the first layer has weight too.
+    """
+    return to_working(depth, (tops[index] if index < k else depth.high) - tops[0] + depth.low)
+
+
+@internal
+def _upper_share(depth: Marginal, tops: Floats, index: int, k: int) -> float:
+    """Of the two layers that meet at an interface, the upper one's share of the weight."""
+    top = _level(depth, tops, index - 1, k)
+    return (_level(depth, tops, index, k) - top) / (_level(depth, tops, index + 1, k) - top)
 
 
 @move
@@ -97,8 +108,11 @@ def divide_or_merge(data: int, memory: int, step: Step) -> Proposal:
                 new[column, i - 1] = old[column, i]
     step.candidate.counts[p] = k + 1 if birth else k - 1
     small, large, fewer = (old, new, k) if birth else (new, old, k - 1)
-    top, bottom = _interface(depth, small[0], j, fewer), _interface(depth, small[0], j + 1, fewer)
-    w = (t - top) / (bottom - top) if style == BALANCED else float(integer(step.rng, 2))
+    w = (
+        _upper_share(depth, large[0], j + 1, fewer + 1)
+        if style == BALANCED
+        else float(integer(step.rng, 2))
+    )
 
     log_ratio = log_stretch(depth, t) - depth.log_norm - math.log(fewer)
     for column in range(1, shape.columns):
@@ -148,7 +162,10 @@ def shift_interface(data: int, memory: int, step: Step) -> Proposal:
     if k == 1:
         return refusal()
     depth, i = marginal(space, shape.first_prior), 1 + integer(step.rng, k - 1)
-    top, bottom = _interface(depth, old[0], i - 1, k), _interface(depth, old[0], i + 1, k)
+    top, bottom = (
+        _edge(depth, old[0], i - 1, np.int64(1), k),
+        _edge(depth, old[0], i + 1, np.int64(1), k),
+    )
     t = to_working(depth, old[0, i])
     moved = t + step.scale * spread(step.rng) * (bottom - top)
     if not top < moved < bottom:
@@ -156,8 +173,10 @@ def shift_interface(data: int, memory: int, step: Step) -> Proposal:
     new[0, i] = from_working(depth, moved)
     log_ratio = log_stretch(depth, moved - t)
     if balanced:
-        layer, other, end = (i - 1, i, top) if uniform(step.rng) < 0.5 else (i, i - 1, bottom)
-        squeeze = (t - end) / (moved - end)
+        before, after = _upper_share(depth, old[0], i, k), _upper_share(depth, new[0], i, k)
+        layer, other, squeeze = i - 1, i, before / after
+        if uniform(step.rng) < 0.5:
+            layer, other, squeeze = i, i - 1, (1.0 - before) / (1.0 - after)
         for column in range(1, shape.columns):
             prior = marginal(space, shape.first_prior + column)
             v, anchor = to_working(prior, old[column, layer]), to_working(prior, old[column, other])
@@ -177,8 +196,7 @@ def trade_values(data: int, memory: int, step: Step) -> Proposal:
         return refusal()
     depth, prior = marginal(space, shape.first_prior), marginal(space, shape.first_prior + column)
     i = 1 + integer(step.rng, k - 1)
-    top, bottom = _interface(depth, old[0], i - 1, k), _interface(depth, old[0], i + 1, k)
-    w = (to_working(depth, old[0, i]) - top) / (bottom - top)
+    w = _upper_share(depth, old[0], i, k)
     d = step.scale * spread(step.rng) * (prior.upper - prior.lower)
     for layer, shift in ((i - 1, (w - 1.0) * d), (i, w * d)):
         value = to_working(prior, old[column, layer]) + shift

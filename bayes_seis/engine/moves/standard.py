@@ -32,7 +32,8 @@ def partition_moves(p: int, partition: Cells) -> list[Move]:
     values = list(enumerate(partition.columns))[partition.dimensions :]
     moves = []
     for column, value in values:
-        where, weight = cells.Columns(p, column, column + 1), 2 / len(values)
+        # The first value is taken to be the one that the data see best.
+        where, weight = cells.Columns(p, column, column + 1), 2.0 if column == values[0][0] else 0.4
         moves.append(Move(value, Plug(cells.walk_cell, where), weight, rate=0.35))
         if layered:
             moves.append(
@@ -40,8 +41,8 @@ def partition_moves(p: int, partition: Cells) -> list[Move]:
             )
     if layered:
         plain, balanced = (Plug(layers.shift_interface, layers.Shift(p, b)) for b in (False, True))
-        moves.append(Move(f"shift {name}", plain, rate=0.35, largest=0.3))
-        moves.append(Move(f"shift {name}, balanced", balanced, rate=0.35, largest=0.3))
+        moves.append(Move(f"shift {name}", plain, 0.7, rate=0.35, largest=0.3))
+        moves.append(Move(f"shift {name}, balanced", balanced, 1.5, rate=0.35, largest=0.3))
         births = {
             label: Plug(layers.divide_or_merge, layers.Division(p, style))
             for label, style in (
@@ -57,7 +58,8 @@ def partition_moves(p: int, partition: Cells) -> list[Move]:
         if values:
             births["near by"] = Plug(cells.birth_or_death, cells.Births(p, True))
     if partition.least < partition.most:
-        moves += [Move(f"birth of {name}, {how}", plug, 1.5) for how, plug in births.items()]
+        for how, plug in births.items():
+            moves.append(Move(f"birth of {name}, {how}", plug, 2.5 if how == "balanced" else 1.0))
     return moves
 
 

@@ -22,7 +22,7 @@ class Curves(NamedTuple):
     omega: Floats  # Of every branch, end to end.
     branches: Ints2  # Wave, mode, and the start and stop in `omega`.
     curves: Ints2  # Branch, kind, and the start among the predictions.
-    spherical: bool
+    earth_flattening: bool
 
 
 class Survey(NamedTuple):
@@ -40,7 +40,7 @@ class Workspace(NamedTuple):
 
 @internal
 def _solved_in(curves: Curves, work: Workspace, n: int, wave: int) -> Layers:
-    if not curves.spherical:
+    if not curves.earth_flattening:
         return as_layers(work.scratch_stack, n)
     flatten(as_layers(work.scratch_stack, n), wave, as_layers(work.scratch_flat, n))
     return as_layers(work.scratch_flat, n)

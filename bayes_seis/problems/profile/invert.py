@@ -38,7 +38,7 @@ def invert_profile(
     *,
     noise: Any = "auto",
     depths: ArrayLike | None = None,
-    spherical: bool = False,
+    earth_flattening: bool = False,
     synthetic: bool = False,
     **controls: Any,
 ) -> ProfilePosterior:
@@ -49,7 +49,7 @@ def invert_profile(
         "hierarchical" infers a factor on it; "auto" infers one of at least 1; a `Noise` states
         level, correlation and tails. A curve with no sigma has its error inferred.
     depths: km below the top of the solid at which `vs` is stored.
-    spherical: correct for the Earth's curvature, which matters beyond about 20 s.
+    earth_flattening: correct for the Earth's curvature, which matters beyond about 20 s.
     synthetic: label the result and its figures as made from synthetic data.
     controls: seed, chains, target_ess, time_budget, checkpoint and the rest (docs/sampling.md).
     """
@@ -69,7 +69,9 @@ def invert_profile(
     if used != prior:
         print(f"Prior, completed from the data: {used}", file=sys.stderr)
 
-    problem = balanced(ProfileProblem(stated, used, models, np.union1d(grid, wanted), spherical))
+    problem = balanced(
+        ProfileProblem(stated, used, models, np.union1d(grid, wanted), earth_flattening)
+    )
     samples = run(problem, settings)
     drawn = draw_prior(problem, PRIOR_DRAWS, samples.settings["seed"])
 
@@ -94,10 +96,10 @@ def invert_profile(
         converged=samples.converged,
         verdict=assemble.verdict(samples),
         prior="\n".join([repr(used), *(f"{d.name}: {d.noise}" for d in problem.datasets)]),
-        settings={**samples.settings, "spherical": bool(spherical)},
+        settings={**samples.settings, "earth_flattening": bool(earth_flattening)},
         synthetic=int(synthetic),
         water_depth=float(used.water_depth),
-        approximations="Earth flattening" if spherical else "flat Earth",
+        approximations="Earth flattening" if earth_flattening else "flat Earth",
     )
 
 

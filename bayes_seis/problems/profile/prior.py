@@ -191,7 +191,7 @@ class ProfilePrior:
             raise InputError("ellipticity alone sets no scale; give the prior's vs and max_depth")
         else:
             slowest = math.inf if self.is_fixed else self.vs.bounds[0]
-        soil = slowest < SOIL_VELOCITY
+        soil = bool(slowest < SOIL_VELOCITY)
         if self.vp_vs is None:
             sampled = LogUniform(1.5, 10.0) if soil else LogUniform(1.6, 2.0)
             derived["vp_vs"] = sampled if soil or self.vp_vs_by_layer else 1.75

@@ -12,13 +12,19 @@ from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.noise import DataSet, Noise
 from bayes_seis.engine.parameters import Layers, Parameter
-from bayes_seis.engine.plugs import CompiledTarget, Plug, Schedule
+from bayes_seis.engine.plugs import CompiledTarget, Move, Plug, Schedule
 from bayes_seis.engine.priors import LogUniform, Uniform
 from bayes_seis.engine.problem import Problem, Quantities
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.layered import value_at
 from bayes_seis.problems.profile import curves as compiled
 from bayes_seis.problems.profile import structure
+from bayes_seis.problems.profile.moves import (
+    Orders,
+    RatioPlace,
+    keep_rayleigh_velocity,
+    sort_some_starts,
+)
 from bayes_seis.problems.profile.prior import DENSITY_RULES, FixedLayer, ProfilePrior
 from forward.dispersion.chain import LOVE, RAYLEIGH, workspace
 
@@ -83,7 +89,7 @@ def _recipe(prior: ProfilePrior) -> tuple[structure.Recipe, list[Any]]:
 
 
 def _curves(
-    curves: Sequence[DispersionCurve], periods: list[np.ndarray], spherical: bool
+    curves: Sequence[DispersionCurve], periods: list[np.ndarray], earth_flattening: bool
 ) -> compiled.Curves:
     keys: list[tuple[Any, ...]] = []
     omega: list[float] = []
@@ -96,7 +102,9 @@ def _curves(
             omega += list(2 * np.pi / own)
         rows.append((keys.index(key), _KINDS[curve.kind], first))
         first += len(own)
-    return compiled.Curves(np.array(omega), np.array(branches), np.array(rows), bool(spherical))
+    return compiled.Curves(
+        np.array(omega), np.array(branches), np.array(rows), bool(earth_flattening)
+    )
 
 
 def _names(curves: Sequence[DispersionCurve]) -> list[str]:
@@ -130,20 +138,20 @@ class ProfileProblem(Problem):
         prior: ProfilePrior,
         noise: Sequence[Noise],
         depths: np.ndarray,
-        spherical: bool = False,
+        earth_flattening: bool = False,
     ) -> None:
         if (points := sum(map(len, curves))) > MAX_POINTS:
             raise InputError(f"the curves hold {points:,} points; the limit is {MAX_POINTS:,}")
         self.curves, self.prior, self.depths = list(curves), prior, depths
-        orders = [np.argsort(curve.periods, kind="stable") for curve in curves]
-        self.periods = [curve.periods[order] for curve, order in zip(curves, orders, strict=True)]
+        rows = [np.argsort(curve.periods, kind="stable") for curve in curves]
+        self.periods = [curve.periods[order] for curve, order in zip(curves, rows, strict=True)]
         datasets = [
             DataSet(name, c.velocity[order], None if c.sigma is None else c.sigma[order], model)
-            for name, c, order, model in zip(_names(curves), curves, orders, noise, strict=True)
+            for name, c, order, model in zip(_names(curves), curves, rows, noise, strict=True)
         ]
         recipe, parameters = _recipe(prior)
         self.survey = compiled.Survey(
-            recipe, _curves(curves, self.periods, spherical), prior.min_surface_amplitude
+            recipe, _curves(curves, self.periods, earth_flattening), prior.min_surface_amplitude
         )
         solid = int(recipe.sublayers.sum()) if prior.is_fixed else prior.layers[1]
         self.memory = _Memory(solid + (prior.water_depth > 0), len(self.survey.curves.omega))
@@ -159,14 +167,22 @@ class ProfileProblem(Problem):
             ]
         if max_drop > 0 and prior.min_surface_amplitude > 0:
             checks = [Plug(compiled.exclude_trapped_waves, self.survey, self.memory)]
+        velocities = recipe.places[:, [structure.VS, structure.VS_BOTTOM]].ravel()
+        bottoms = recipe.places[recipe.by_bottom == 1, structure.EXTENT]
+        orders = Orders(velocities[velocities >= 0], bottoms[bottoms >= 0])
         super().__init__(
             parameters,
             [CompiledTarget(forward, datasets, cache=self.memory.periods)],
             terms=terms,
             checks=checks,
+            start=Plug(sort_some_starts, orders) if terms or checks else None,
             constrained=bool(terms or checks),
             schedule=Schedule(temperatures=4, warm_up=4000, sampling=8000),
         )
+        if not prior.is_fixed and not isinstance(prior.vp_vs, float):
+            place = RatioPlace(-1 if prior.vp_vs_by_layer else self.places["vp_vs"].start)
+            plug = Plug(keep_rayleigh_velocity, place)
+            self.moves.append(Move("vp_vs with vs", plug, scale=0.2, rate=0.35))
 
     def stacks(self, models: Models) -> np.ndarray:
         """Thickness, Vp, Vs and density as `[chain, draw, 4, layer]`, padded with NaN."""
