@@ -13,6 +13,7 @@ from bayes_seis.data import checks
 from bayes_seis.data.coordinates import checked_position
 from bayes_seis.data.tabular import Selectable
 from bayes_seis.data.times import NO_TIME, from_nanoseconds, utc
+from bayes_seis.files import PathLike, replacing
 from forward.arrays import Floats, Ints
 
 _FIRST_ARRIVAL = re.compile(r"[PSps][gnbGNB*1]?")
@@ -129,6 +130,17 @@ class Picks(Selectable):
         """For each pick, its event's place in `events`."""
         place = {name: row for row, name in enumerate(self.events.tolist())}
         return np.array([place.get(name, -1) for name in self.event.tolist()], dtype=np.int64)
+
+    def to_obspy(self) -> Any:
+        """An ObsPy `Catalog` with every event and pick."""
+        from bayes_seis.data.formats.quakeml import to_catalog
+
+        return to_catalog(self)
+
+    def to_quakeml(self, path: PathLike) -> None:
+        """Write QuakeML 1.2."""
+        with replacing(path) as partial:
+            self.to_obspy().write(str(partial), format="QUAKEML")
 
     def __getitem__(self, rows: Any) -> Self:
         chosen = super().__getitem__(rows)
