@@ -180,9 +180,9 @@ class Correlations:
         """
         keep = np.ones(len(self), dtype=bool)
         if station is not None:
-            one, two = _is(self.first, station), _is(self.second, station)
+            one, two = is_station(self.first, station), is_station(self.second, station)
             if other is not None:
-                one, two = one & _is(self.second, other), two & _is(self.first, other)
+                one, two = one & is_station(self.second, other), two & is_station(self.first, other)
             keep &= one | two
         if component is not None:
             keep &= np.isin(self.component, np.strings.upper(checks.texts(component, "component")))
@@ -200,14 +200,16 @@ class Correlations:
         chosen.windows = chosen.windows[:, days]
         return chosen
 
-    def to_dataframe(self, velocity: tuple[float, float] = (1.0, 5.0)) -> pd.DataFrame:
+    def to_dataframe(
+        self, velocity: tuple[float, float] = (1.0, 5.0), band: tuple[float, float] | None = None
+    ) -> pd.DataFrame:
         """One line a row, with the signal-to-noise ratio of each side and their asymmetry.
 
-        The signal is what arrives at between the two velocities, in km/s.
+        The signal is what arrives at between the two velocities, in km/s, within `band` Hz.
         """
         from bayes_seis.measure.correlation.quality import quality_table
 
-        return quality_table(self, velocity)
+        return quality_table(self, velocity, band)
 
     def plot(
         self,
@@ -269,7 +271,7 @@ def rows_in(stations: Stations, names: list[str]) -> Array:
     return stations.index_of([part[0] for part in parts], [part[2] for part in parts])
 
 
-def _is(names: checks.Texts, wanted: str) -> checks.Mask:
+def is_station(names: checks.Texts, wanted: str) -> checks.Mask:
     names, wanted = np.strings.upper(names), wanted.strip().upper()
     return (names == wanted) | np.strings.endswith(names, "." + wanted)
 

@@ -97,7 +97,8 @@ def _records(path: Path, component: str | None, notes: Notes) -> list[Record]:
         with h5py.File(content, "r") as file:
             return list(_from_asdf(file["AuxiliaryData"], path))
     except (OSError, EOFError, KeyError, zlib.error) as error:
-        notes.add("unreadable file", path, f"skipped ({str(error)[:120]})")
+        reason = "not NoisePy's layout: " * isinstance(error, KeyError) + str(error)[:120]
+        notes.add("unreadable file", path, f"skipped ({reason})")
         return []
 
 
@@ -135,8 +136,11 @@ def _from_sac(trace: Any, path: Path, component: str | None, notes: Notes) -> Re
 
 def _from_asdf(groups: Any, path: Path) -> Iterator[Record]:
     """Files of stacks have groups Allstack_* and T<time>; others have one group a pair."""
-    names = [name for name in groups if not name.startswith("Allstack")]
-    totals = sorted(set(groups) - set(names), key=lambda name: (name != "Allstack_linear", name))
+    names = [name for name in groups if "." in name or re.fullmatch(r"T\d+", name)]
+    totals = sorted(
+        (name for name in groups if name.startswith("Allstack")),
+        key=lambda name: (name != "Allstack_linear", name),
+    )
     span = _SPAN.search(path.name)
     middle = None
     if span:
@@ -144,6 +148,8 @@ def _from_asdf(groups: Any, path: Path) -> Iterator[Record]:
         middle = float(np.array(ends, "M8[s]").view("i8").mean())
     for name in names or totals[:1]:
         for label, dataset in groups[name].items():
+            if not re.fullmatch(r"\w\w|\w{3}_\w{3}", label):  # Such as ZZ, or BHZ_BHN.
+                continue
             facts = dict(dataset.attrs)
             ends_at = [
                 (float(str(facts["lat" + end])), float(str(facts["lon" + end])), 0.0)
@@ -151,7 +157,7 @@ def _from_asdf(groups: Any, path: Path) -> Iterator[Record]:
             ]
             first, second = _asdf_names(name, path, ends_at)
             places = dict(zip((first, second), ends_at, strict=True))
-            key = first, second, "".join(w[-1] for w in label.split("_")) if "_" in label else label
+            key = first, second, label[2::4] or label
             if dataset.nbytes > MOST_BYTES:
                 raise InputError(f"{path} holds over {MOST_BYTES / 1e9:g} GB")
             stacks = np.atleast_2d(dataset[()]).astype(np.float32)
