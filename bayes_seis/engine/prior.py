@@ -15,12 +15,15 @@ import numpy as np
 
 from bayes_seis.engine.chain import Chain, Program
 from bayes_seis.engine.loop import Models
+from bayes_seis.engine.moves.redraw import redraw
 from bayes_seis.engine.moves.standard import standard_moves
+from bayes_seis.engine.plugs import Move, Plug
 from bayes_seis.engine.problem import Problem
+from bayes_seis.engine.space import Partition
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
-ROUNDS = (2_000, 4_000, 8_000, 16_000, 32_000, 64_000)  # Sweeps of each measurement of Z.
+ROUNDS = (2_000, 4_000, 8_000, 16_000, 32_000, 32_000, 32_000)  # Sweeps of each measurement of Z.
 SWEEPS_A_DRAW = 25
 
 
@@ -28,6 +31,10 @@ def _data_off(problem: Problem, seed: int, room: int) -> Chain:
     """A chain on the prior, with the standard moves. It predicts only if the checks need it."""
     plain = copy.copy(problem)
     plain.moves = standard_moves(problem.space, problem.places, problem.partitions)
+    # Sorting values that were drawn within different bounds would not give the prior.
+    sorts = (problem.space.partitions[:, Partition._fields.index("increasing")] >= 0).any()
+    if problem.constrained and not (sorts and len(problem.space.knots)):
+        plain.moves.append(Move("redraw", Plug(redraw), 0.5 * sum(m.weight for m in plain.moves)))
     plain.start = problem.start if problem.constrained else None
     return Chain(Program(plain, False, bool(problem.checks)), seed, 2**31, 1, room)
 
@@ -35,6 +42,10 @@ def _data_off(problem: Problem, seed: int, room: int) -> Chain:
 def _stage(chain: Chain, sweeps: int, adapting: bool) -> Models:
     chain.begin_stage(math.ceil(sweeps / chain.room))
     return Models(*chain.advance(sweeps, adapting).draws()[:3])
+
+
+def _normalise(log_count: np.ndarray) -> None:
+    log_count -= np.logaddexp.reduce(log_count, axis=1, keepdims=True)
 
 
 def balanced(problem: AnyProblem) -> AnyProblem:
@@ -45,7 +56,8 @@ def balanced(problem: AnyProblem) -> AnyProblem:
     stated, log_count = problem.space.log_count, problem.space.log_count.copy()
     problem.space = problem.space._replace(log_count=log_count)
     log_count[np.isfinite(stated)] = 0.0  # Every count must be visited, however unlikely.
-    chain = _data_off(problem, 0, ROUNDS[0])
+    _normalise(log_count)
+    chain = _data_off(problem, 0, 4 * ROUNDS[0])
     chain.start()
     _stage(chain, ROUNDS[0], adapting=True)
 
@@ -61,8 +73,9 @@ def balanced(problem: AnyProblem) -> AnyProblem:
             pooled = evidence[p, partition.least : partition.most]
             pooled += precision
             log_count[p, used][1:] -= np.cumsum(np.diff(np.log(visits)) * precision / pooled)
+        _normalise(log_count)
     log_count += stated
-    log_count -= np.logaddexp.reduce(log_count, axis=1, keepdims=True)
+    _normalise(log_count)
     return problem
 
 

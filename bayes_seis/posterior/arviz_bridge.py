@@ -39,7 +39,8 @@ def plot(kind: str, scalars: Mapping[str, xr.DataArray]) -> Figure:
     arrays = {plain(label): array.reset_coords(drop=True) for label, array in scalars.items()}
     data = to_arviz({"posterior": xr.Dataset(arrays)}, {})
     if _is_legacy():
-        figure = getattr(arviz, f"plot_{kind}")(data).flat[0].figure
+        options = {"compact": False} if kind == "trace" else {}
+        figure = getattr(arviz, f"plot_{kind}")(data, **options).flat[0].figure
     else:
         function = arviz.plot_trace_dist if kind == "trace" else arviz.plot_rank
         figure = function(data, backend="matplotlib").viz["figure"].item()

@@ -171,3 +171,13 @@ def test_a_wrong_ratio_fails():
     check(1.0)
     with pytest.raises(AssertionError, match="expected"):
         check(1.2)
+
+
+def test_draws_from_a_constrained_prior():
+    layers = bs.Layers("layers", {"top": (0, 1)}, {"v": (0, 1)}, (1, 4))
+    problem = bs.Problem([layers], [], terms=[Plug(reject_unsorted)], constrained=True)
+    bent = draw_prior(problem, 8000, 1)
+    counts, first = bent.counts.reshape(4, -1), bent.cells[..., 0, 1, 0].reshape(4, -1)
+    weights = np.array([0, 1, 1 / 2, 1 / 6, 1 / 24])
+    assert_counts(counts, weights / weights.sum())
+    assert_uniform(stats.beta(1, counts).cdf(first))
