@@ -44,6 +44,7 @@ NETWORK_OPTIONS = (
 @click.option("--single", is_flag=True, help="Pick one earthquake at each station, on its own.")
 @click.option("-o", "--output", type=FILE, default="picks.csv", show_default=True)
 @click.option("--quakeml", type=FILE, help="Write QuakeML to this file as well.")
+@click.option("--save-stations", type=FILE, help="Write the SAC headers' positions as a table.")
 @click.option("--figures", type=FILE, help="Draw each event's waveforms into this folder.")
 @click.option("--synthetic", is_flag=True, help="Label the figures as made from synthetic data.")
 @click.option("--progress/--no-progress", default=None, help="[default: in a terminal]")
@@ -55,8 +56,13 @@ def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
     from bayes_seis.measure import picking
     from bayes_seis.measure.waveforms import Archive
 
-    quakeml, figures = options["quakeml"], options["figures"]
-    _check_outputs(output, quakeml, [*waveforms, options["stations"], options["model"]])
+    quakeml, positions, figures = (options[key] for key in ("quakeml", "save_stations", "figures"))
+    if output.suffix.lower() in (".xml", ".qml", ".quakeml"):
+        raise InputError(f"--output is a CSV table; for QuakeML give --quakeml {output}")
+    outputs = [path for path in (output, quakeml, positions) if path]
+    _check_outputs(outputs, [*waveforms, options["stations"], options["model"]])
+    if positions:
+        picking.read_sac_stations(waveforms).to_csv(positions)
     if figures:
         writable_path(figures / "event.png")
     choice, ratio = given(options, "channels", "start", "end"), given(options, "vp_vs")
@@ -87,15 +93,13 @@ def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
     for event in picks.events[:SHOWN_EVENTS].tolist():
         phases = picks.phase[picks.event == event]
         click.echo(f"{event}  {(phases == 'P').sum():3} P  {(phases == 'S').sum():3} S")
-    written = ", ".join(str(path) for path in (output, quakeml, figures) if path)
+    written = ", ".join(str(path) for path in (*outputs, figures) if path)
     click.echo(f"Events: {len(picks.events):,}. Picks: {len(picks):,}. Wrote {written}")
     return 0
 
 
-def _check_outputs(table: Path, quakeml: Path | None, inputs: list[Path | None]) -> None:
-    if table.suffix.lower() in (".xml", ".qml", ".quakeml"):
-        raise InputError(f"--output is a CSV table; for QuakeML give --quakeml {table}")
-    files = [path.resolve() for path in (table, quakeml, *inputs) if path]
-    for path in filter(None, (table, quakeml)):
+def _check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
+    files = [path.resolve() for path in (*outputs, *inputs) if path]
+    for path in outputs:
         if files.count(writable_path(path).resolve()) > 1:
             raise InputError(f"{path} would overwrite another of this run's files; rename one")

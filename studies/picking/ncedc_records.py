@@ -1,6 +1,6 @@
 """The NCEDC records, split into two halves and cut at random offsets.
 
-No station has records in both halves, bar one at the boundary.
+The split is by station, so at most one has records in both halves.
 """
 
 from __future__ import annotations

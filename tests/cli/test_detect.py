@@ -28,6 +28,16 @@ def test_table_quakeml_and_figures(capsys):
     assert Path("f/20240131T080021.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_sac_headers_give_the_positions_and_hand_them_on():
+    Path("sac").mkdir()
+    for number, trace in enumerate(network([EVENT], seconds=45, letters="Z")):
+        trace.stats.sac = {"stla": STATIONS.latitude[number], "stlo": STATIONS.longitude[number]}
+        trace.write(f"sac/{trace.id}.sac")
+    assert cli.main(["detect", "sac", "--model", "model.csv", "--save-stations", "sac.csv"]) == 0
+    assert len(bs.read_picks("picks.csv")) == 8
+    np.testing.assert_allclose(bs.read_stations("sac.csv").latitude, STATIONS.latitude, atol=1e-5)
+
+
 def test_single_records():
     assert cli.main(["detect", "day.mseed", "--single", "--channels", "XX.S1.*"]) == 0
     assert bs.read_picks("picks.csv").station.tolist() == ["S1", "S1"]
@@ -46,6 +56,7 @@ def test_no_events_replace_an_older_table(capsys):
         ("-o day.mseed", "would overwrite"),
         ("-o picks.xml", "--quakeml picks.xml"),
         ("--single --sta 2", "leave out --sta"),
+        ("--save-stations s.csv", "stla and stlo"),
         ("--vp-vs 1.7", "need --model"),
         ("--model model.csv", "no position for"),
     ],

@@ -77,6 +77,13 @@ def station_metadata(archive: Archive, stations: Any) -> tuple[Stations | None, 
     return as_stations(stations), Instruments()
 
 
+def read_sac_stations(waveforms: Any) -> Stations:
+    """The positions in the SAC headers of a stream, files or a folder, as `locate` needs them."""
+    if (stations := Archive(waveforms).stations()) is None:
+        raise InputError("no waveform has a SAC header with stla and stlo; use read_stations")
+    return stations
+
+
 def as_stations(stations: Any) -> Stations:
     return stations if isinstance(stations, Stations) else read_stations(stations)
 

@@ -125,7 +125,7 @@ def associate(
     time, station, weight = candidates
     free, tried = np.ones(len(time), dtype=bool), weight[P] == 0
     proposed: list[Event] = []
-    events = []
+    events: list[Event] = []
     while True:
         for anchor in np.flatnonzero(free & ~tried).tolist():
             if tried[anchor]:

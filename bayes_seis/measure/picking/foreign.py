@@ -45,7 +45,7 @@ def associate_picks(
     weight = np.array([given.phase[usable] == phase for phase in "PS"], dtype=np.float64)
 
     def credible(event: Event) -> bool:
-        return len(event.members) >= least and np.count_nonzero(event.phase == P) >= 3
+        return len(event.members) >= least and int((event.phase == P).sum()) >= 3
 
     moveout = Moveout(known[used], arguments.as_model(model), tolerance)
     events = associate(Candidates(time, station, weight), moveout, credible)

@@ -64,7 +64,7 @@ def unchecked_events(
             if record and (s := pick_s(record, p.time, latest=latest)):
                 onsets[S, station] = s
             following[station] = p.time
-    return [onsets for onsets in events if len(onsets) >= settings.min_phases]
+    return [onsets for onsets in events if _usable(onsets) >= settings.min_phases]
 
 
 def associated_events(
@@ -80,7 +80,7 @@ def associated_events(
         arrival = event.source.arrival[P]
         live = [s for s in np.argsort(arrival).tolist() if _covering(network[s], arrival[s])]
         near = np.isin(live[: len(seen)], seen).sum()
-        return len(seen) >= settings.min_phases and min(2 * near, 3 * steep) >= len(seen)
+        return len(seen) >= settings.min_phases and bool(min(2 * near, 3 * steep) >= len(seen))
 
     events = associate(candidates, moveout, credible, coda=True)
     picked = []
@@ -88,7 +88,12 @@ def associated_events(
         others = [other.members for other in events if other is not event]
         taken = np.concatenate([np.empty(0, dtype=int), *others])
         picked.append(_picked(network, event, candidates, taken, moveout))
-    return [onsets for onsets in picked if len(onsets) >= settings.min_phases]
+    return [onsets for onsets in picked if _usable(onsets) >= settings.min_phases]
+
+
+def _usable(onsets: Onsets) -> int:
+    """The code 4 is left out of a location. A ghost in the coda of an event has little else."""
+    return sum(onset.quality < 4 for onset in onsets.values())
 
 
 def _covering(records: Sequence[Record], time: float) -> Record | None:
@@ -130,7 +135,8 @@ def _picked(
         (int(phase), int(candidates.station[member])): float(candidates.time[member])
         for member, phase in zip(event.members, event.phase, strict=True)
     }
-    source, onsets = event.source, {}
+    source = event.source
+    onsets: Onsets = {}
     for wide in (True, False):
         for station, records in enumerate(network):
             record = _covering(records, source.arrival[P, station])

@@ -19,6 +19,7 @@ from bayes_seis.measure.waveforms.conditioning import Array
 P_SEARCH_S = (1.0, 0.3)  # Before and after the rough onset.
 SHORTEST_S_MINUS_P = 0.2
 S_HIGHEST_HZ = 20.0
+RINGING = 0.02  # The share of an arrival that may precede it as an artefact.
 LEAST_RATIO = 1.5  # Of the amplitudes after and before an onset.
 WATER_LEVEL = 0.1  # Keeps the whitening from lifting the ringing of anti-alias filters.
 # Neighbouring samples are not independent, so the criterion is divided by this to give a
@@ -78,7 +79,10 @@ def pick_p(record: Record, near: float) -> Onset | None:
     early, late = P_SEARCH_S
     part = record.between(near - early - BEFORE_S, near + late + 1)
     samples = part.samples[:1].astype(np.float64)
-    first, stop = max(part.index(near - early), round(part.rate / 2)), part.index(near + late)
+    first, stop = (
+        max(part.sample_at(near - early), round(part.rate / 2)),
+        part.sample_at(near + late),
+    )
     errors = whitened(samples, slice(first), 8)
     found = _change(part, samples, errors, first, stop, "P")
     if found is None:
@@ -98,8 +102,8 @@ def pick_s(
     part = record.between(p - 1, (latest if latest < math.inf else p + LONGEST_S_MINUS_P) + 0.5)
     rows = [row for row in part.whole_rows() if row or not part.up]
     rate, half = part.rate, max(round(0.15 * part.rate), 2)
-    start = part.index(p)
-    low = max(part.index(p + SHORTEST_S_MINUS_P) + half, part.index(earliest))
+    start = part.sample_at(p)
+    low = max(part.sample_at(p + SHORTEST_S_MINUS_P) + half, part.sample_at(earliest))
     high = part.samples.shape[1] - 2 * half
     if not rows or high <= low:
         return None
@@ -109,8 +113,8 @@ def pick_s(
     energy = moving_mean((samples**2).sum(axis=0), -half, half)
     # The weight keeps a strong P on the horizontals from passing for the peak of S.
     peak = low + int((energy[low:high] * np.sqrt(np.arange(low, high) - start)).argmax())
-    first = max(part.index(p + SHORTEST_S_MINUS_P / 2), start + (peak - start) // 4)
-    first = max(first, part.index(earliest - 1))
+    first = max(part.sample_at(p + SHORTEST_S_MINUS_P / 2), start + (peak - start) // 4)
+    first = max(first, part.sample_at(earliest - 1))
     errors = whitened(samples, slice(start, max(start + 2 * half, (start + peak) // 2)), 4)
     found = _change(part, samples, errors, first, peak + max(round(0.1 * rate), 3), "S")
     if found is None:
@@ -150,7 +154,11 @@ def _change(
 
 
 def _first_motion(trace: Array, index: int, rate: float) -> int:
-    """The sign of the first swing out of the noise, or 0 if a smaller one the other way leads."""
+    """The sign of the first swing out of the noise, or 0 if it is in doubt.
+
+    It is if a smaller swing the other way leads, or if it is so small beside what follows that it
+    may be the ringing that a digitiser's filter puts before a sharp onset.
+    """
     before = trace[max(index - round(rate), 0) : index - 1]
     level = before[-max(round(0.05 * rate), 2) :].mean()
     swing = trace[index - 1 : index + max(round(0.1 * rate), 3)] - level
@@ -159,4 +167,7 @@ def _first_motion(trace: Array, index: int, rate: float) -> int:
     if not len(clear):
         return 0
     sign = int(np.sign(swing[clear[0]]))
-    return sign if (sign * swing[: clear[0] + 1]).min() >= -3 * noise else 0
+    onwards = sign * (trace[index - 1 + clear[0] : index + max(round(0.25 * rate), 4)] - level)
+    lobe = onwards[np.logical_and.accumulate(onwards > 0)]
+    led = (sign * swing[: clear[0] + 1]).min() < -3 * noise
+    return 0 if led or lobe.max() < RINGING * np.abs(onwards).max() else sign

@@ -36,12 +36,12 @@ class Record(NamedTuple):
     def end(self) -> float:
         return self.start + (self.samples.shape[1] - 1) / self.rate
 
-    def index(self, time: float) -> int:
+    def sample_at(self, time: float) -> int:
         """The nearest sample, or the nearer end of the record."""
         return round(min(max((time - self.start) * self.rate, 0), self.samples.shape[1]))
 
     def between(self, start: float, end: float) -> Record:
-        first, stop = self.index(start), self.index(end)
+        first, stop = self.sample_at(start), self.sample_at(end)
         return self._replace(
             start=self.start + first / self.rate, samples=self.samples[:, first:stop]
         )
@@ -108,8 +108,8 @@ def _stretches(traces: Sequence[Any], name: str, low: float, notes: Notes) -> It
             notes.add("rate too low", name, f"picking needs {LOWEST_RATE:g} samples a second")
             continue
         good = np.ones(len(samples), dtype=bool)
-        edges = np.flatnonzero(np.diff(samples[1:] == samples[:-1], prepend=False, append=False))
-        edges = edges.reshape(-1, 2)
+        changes = np.diff(samples[1:] == samples[:-1], prepend=False, append=False)
+        edges = np.flatnonzero(changes).reshape(-1, 2)
         for a, b in edges[edges[:, 1] - edges[:, 0] >= max(PADDING_S * rate, 50)].tolist():
             good[a : b + 1] = False
             notes.add("gap", name, f"{(b - a) / rate:.3g} s filled at {stamp(start + a / rate)}")

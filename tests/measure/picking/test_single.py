@@ -50,6 +50,12 @@ def test_polarity_follows_the_ground_and_is_withheld_in_noise():
     assert "D" not in signs and "" in signs
 
 
+def test_ringing_before_a_sharp_onset_gives_no_polarity():
+    stream = one(size=3000, letters="Z")
+    stream[0].data[2122:2130] -= 20 * (-1.0) ** np.arange(8)
+    assert pick_onsets(stream).polarity[0] != "D"
+
+
 def test_a_p_that_has_died_away_is_not_passed_over_for_s():
     picks = pick_onsets(record("A", [(20, 29)], size=8, seconds=45))
     np.testing.assert_allclose(seconds(picks), [20, 29], atol=0.06)
