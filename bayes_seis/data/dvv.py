@@ -34,7 +34,7 @@ class DvvSeries(Selectable):
     both are NaN where unknown. A row with a `flag`, such as "edge", is kept but not inverted. Rows
     with no dv/v are dropped. `smoothing` is the length in days of a centred moving mean or stack
     that made the series: 0 for none, None if unknown. `drivers` maps names to one value a row, to
-    `(times, values)` or to a pandas Series indexed by time.
+    `(times, values)` or to a pandas Series indexed by time. `synthetic` labels the results.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class DvvSeries(Selectable):
         smoothing: float | None = None,
         drivers: Mapping[str, Any] | None = None,
         name: str = "",
+        synthetic: bool = False,
     ) -> None:
         self.time = time = instants(time, "time")
         self.dvv = checks.floats(dvv, "dvv", len(time))
@@ -56,7 +57,7 @@ class DvvSeries(Selectable):
         self.flag = checks.texts(flag, "flag", len(time))
         self.smoothing = checked_smoothing(smoothing)
         self.drivers = {str(k): as_driver(v, str(k), time) for k, v in (drivers or {}).items()}
-        self.name = str(name)
+        self.name, self.synthetic = str(name), bool(synthetic)
 
         measured = ~np.isnan(self.dvv)
         if not measured.any():
@@ -103,6 +104,8 @@ class DvvSeries(Selectable):
             columns["flag"] = self.flag
         if self.smoothing is not None:
             columns["smoothing_days"] = np.full(len(self.time), self.smoothing)
+        if self.synthetic:
+            columns["origin"] = np.full(len(self.time), "synthetic")
         for name, (time, value) in self.drivers.items():
             at = (self.time - time[0]) / DAY
             columns.setdefault(name, np.interp(at, (time - time[0]) / DAY, value, np.nan, np.nan))

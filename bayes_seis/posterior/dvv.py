@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from bayes_seis.data.stations import Stations
 
-WIDEST = 8  # Times the resolution, in `steps`.
+WIDEST = 16  # Times the resolution, in `steps`.
 CURVE_DRAWS = 250  # A chain, in `components`.
 MOST_CURVE_VALUES = 5_000_000  # In each component.
 
@@ -56,7 +56,7 @@ class DvvPosterior(Posterior):
         """The steps that are at least this probable, in order of time, with the columns of `step`.
 
         Steps within `resolution` days of the same gap between samples count as one. Where the
-        time is less certain than that, the span grows, up to eightfold.
+        time is less certain than that, the span grows, up to sixteenfold.
         """
         if not 0 < min_probability <= 1:
             raise InputError(f"min_probability is {min_probability!r}; give one such as 0.5")

@@ -24,6 +24,7 @@ _DVV = "(?:dvv?|deltavv|dvoverv|(?:relative)?vel(?:ocity)?change|cambiodevelocid
 _ERROR = "(?:sigma|err|errors?|std|stdev|sd|se|stderr|standarderror|uncertainty|incertidumbre)"
 _CC = "(?:(?:max|mean)?(?:cc|corr|correlation|correlacion)(?:coef|coeff|coefficient)?|coherence)"
 _SIDES = {"negative": "(?:neg|negative|acausal)", "positive": "(?:pos|positive|causal)"}
+_GOOD = ("0", "0.0", "ok", "good", "false", "none", "nan", "na", "-")
 
 COLUMNS = {
     "date": Column("dates?|fecha", _TIME_UNITS),
@@ -38,6 +39,7 @@ COLUMNS = {
     **{f"dvv_{side}": Column(_DVV + words, UNITS) for side, words in _SIDES.items()},
     **{f"correlation_{side}": Column(_CC + words) for side, words in _SIDES.items()},
     "flag": Column("flag"),
+    "origin": Column("origin"),
     "smoothing": Column("smoothing(days)?"),
     "station": Column("station|sta|estacion|pair"),
     "component": Column("comp|components?|componente|channel"),
@@ -75,8 +77,10 @@ def read_dvv(source: Source, unit: str | None, day_first: bool | None) -> tuple[
         * (("sigma" in table and table.factor("sigma")) or factors[0]),
         "correlation": np.min([table.numbers(key) for key in own], axis=0),
         "smoothing": table.numbers("smoothing"),
-        **{key: table.texts(key) for key in ("flag", "station", "component")},
+        **{key: table.texts(key) for key in ("flag", "origin", "station", "component")},
     }
+    # A flag of 0 or "ok" is how other tools mark a good row.
+    columns["flag"][np.isin(np.strings.lower(columns["flag"]), _GOOD)] = ""
     drivers = {name: values for name, values in _drivers(table).items() if name not in columns}
     return Records(source.place, table.lines, columns | drivers), list(drivers)
 

@@ -64,7 +64,14 @@ def read_dvv(
             parts.append(DvvSeries(*values, flag=part.columns["flag"]))
     if len(parts) > 1:
         checks.announce(f"{file.name}: {', '.join(components)} are averaged; component= picks one")
-    return DvvSeries(**_averaged(parts), smoothing=smoothing, drivers=driven, name=stations[0])
+    synthetic = (records.columns["origin"] == "synthetic").any()
+    return DvvSeries(
+        **_averaged(parts),
+        smoothing=smoothing,
+        drivers=driven,
+        name=stations[0],
+        synthetic=synthetic,
+    )
 
 
 def _flagged(file: Source, records: Records, least: float) -> checks.Texts:

@@ -94,7 +94,7 @@ def invert_dvv(
         verdict=assemble.verdict(found),
         prior="\n".join([repr(used), *map(repr, problem.parameters)]),
         settings={**found.settings, "smoothing": window, "trailing": bool(trailing)},
-        synthetic=int(synthetic),
+        synthetic=int(synthetic or series.synthetic),
         series_name=series.name,
         approximations="; ".join(approximations),
     )
