@@ -36,14 +36,14 @@ def obspy_picks(cut: Cut) -> dict[str, float]:
     return found
 
 
-def misses(records: list[Cut]) -> pd.DataFrame:
+def misses(records: list[Cut], with_obspy: bool) -> pd.DataFrame:
     """A row for each P, and for each S of three components. A missing pick has no miss."""
     rows = []
     for cut in records:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bs.DataWarning)
             picks = bs.pick_onsets(cut.stream)
-        peer = obspy_picks(cut)
+        peer = obspy_picks(cut) if with_obspy else dict.fromkeys("PS", np.nan)
         for phase, truth in [("P", cut.p), ("S", cut.s)][: 1 + cut.three_components]:
             row = {"phase": phase, "half": "held out" if cut.held_out else "tuning"}
             row["obspy"] = abs(peer[phase] - truth)
@@ -62,14 +62,15 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
         "within 0.5 s": table["miss"] <= 0.5,
         "within 1 sigma": table["miss"] <= table["sigma"],
         "within 2 sigma": table["miss"] <= 2 * table["sigma"],
-        "ObsPy within 0.1 s": table["obspy"] <= CLOSE_S,
     }
+    if table["obspy"].notna().any():
+        marks["ObsPy within 0.1 s"] = table["obspy"] <= CLOSE_S
     return pd.DataFrame(marks).groupby([table["phase"], table["half"]]).sum()
 
 
 def main(field_data: Path, quick: bool = False) -> pd.DataFrame:
     """Print the scores, and return those of the first cuts."""
-    tables = [misses(cuts(field_data, seed)) for seed in SEEDS[: 1 if quick else None]]
+    tables = [misses(cuts(field_data, seed), not quick) for seed in SEEDS[: 1 if quick else None]]
     print(scores(tables[0]).to_string(), "\n\nHeld out, by quality code:")
     held = tables[0].query("half == 'held out'")
     by_code = held.groupby(["phase", "quality"])["miss"]
