@@ -65,7 +65,7 @@ def invert_profile(
     used = (prior or ProfilePrior()).completed(stated)
     models = noise_models(stated, noise)
     grid = depth_grid(used)
-    wanted = grid if depths is None else _checked_depths(depths)
+    wanted = grid if depths is None else checked_depths(depths)
     if used != prior:
         print(f"Prior, completed from the data: {used}", file=sys.stderr)
 
@@ -84,7 +84,7 @@ def invert_profile(
         "sample_stats": assemble.sample_stats(problem, samples),
         **assemble.data_groups(problem, samples, schema),
         **{name: _layer_group(arrays) for name, arrays in layers.items()},
-        "resolution": _resolution(problem, samples.models, layers, grid),
+        "resolution": _resolution_group(problem, samples.models, layers, grid),
     }
     for data, curve in zip(problem.datasets, problem.curves, strict=True):
         groups["observed_data"][data.name].attrs["long_name"] = curve.label + (
@@ -109,7 +109,8 @@ def depth_grid(prior: ProfilePrior) -> np.ndarray:
     return np.linspace(0, prior.max_depth, GRID + 1).round(9)
 
 
-def _checked_depths(depths: ArrayLike) -> np.ndarray:
+def checked_depths(depths: ArrayLike, least: float = 0.0) -> np.ndarray:
+    """Distinct depths in km, none above `least`."""
     try:
         array = np.array(depths, np.float64, ndmin=1)
     except (TypeError, ValueError):
@@ -117,7 +118,7 @@ def _checked_depths(depths: ArrayLike) -> np.ndarray:
     if (
         array.ndim != 1
         or not 0 < len(array) <= MAX_DEPTHS
-        or not (np.isfinite(array) & (array >= 0)).all()
+        or not (np.isfinite(array) & (array >= least)).all()
     ):
         raise InputError(f"depths must be 1 to {MAX_DEPTHS:,} numbers, in km and positive down")
     if len(set(array)) < len(array):
@@ -145,21 +146,30 @@ def _layer_group(layers: dict[str, np.ndarray]) -> xr.Dataset:
     return assemble.Schema(dict.fromkeys(layers, ("layer",)), units=units).dataset(layers)
 
 
-def _resolution(
+def resolution(
+    problem: ProfileProblem,
+    models: Models,
+    posterior: np.ndarray,
+    prior: np.ndarray,
+    grid: np.ndarray,
+) -> dict[str, np.ndarray]:
+    """Where the data say anything: they must both reach a depth and change the prior there.
+
+    `posterior` and `prior` are draws of Vs at the depths of `grid`.
+    """
+    gain, reach = information_gain(posterior, prior), sensitivity(problem, models, grid)
+    resolved = (gain > LEAST_INFORMATION) & (reach > 1)
+    return {"information_gain": gain, "sensitivity": reach, "resolved": resolved}
+
+
+def _resolution_group(
     problem: ProfileProblem,
     models: Models,
     layers: dict[str, dict[str, np.ndarray]],
     grid: np.ndarray,
 ) -> xr.Dataset:
-    """Where the data say anything: they must both reach a depth and change the prior there."""
     posterior, prior = (value_at(group["top"], group["vs"], grid) for group in layers.values())
-    arrays = {
-        "information_gain": information_gain(posterior, prior),
-        "sensitivity": sensitivity(problem, models, grid),
-    }
-    arrays["resolved"] = (arrays["information_gain"] > LEAST_INFORMATION) & (
-        arrays["sensitivity"] > 1
-    )
+    arrays = resolution(problem, models, posterior, prior, grid)
     units = {"information_gain": "nat", "depth": "km"}
     return assemble.Schema(dict.fromkeys(arrays, ("depth",)), {"depth": grid}, units).dataset(
         arrays, ()

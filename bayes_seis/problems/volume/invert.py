@@ -1,0 +1,226 @@
+"""`invert_volume`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_seis.data.paths import Paths
+from bayes_seis.engine.controls import Controls
+from bayes_seis.errors import DataWarning, InputError
+from bayes_seis.posterior import assemble
+from bayes_seis.posterior.map import MapPosterior
+from bayes_seis.posterior.map_grid import MapGrid
+from bayes_seis.posterior.volume import VolumePosterior
+from bayes_seis.problems.profile.invert import checked_depths, depth_grid
+from bayes_seis.problems.profile.prior import ProfilePrior
+from bayes_seis.problems.volume import groups
+from bayes_seis.problems.volume.curves import NodeCurves, Selection
+from bayes_seis.problems.volume.maps import Maps, batch, digest, given_maps, run_maps, split
+from bayes_seis.problems.volume.nodes import Recipe, run_nodes
+from bayes_seis.problems.volume.surface import Heights, heights_from
+
+DATUMS = ("surface", "sea level")
+NOISES = ("auto", "fixed", "hierarchical")
+MAP_OPTIONS = ("prior", "grid", "noise", "rays")
+HIGHEST = -9.0  # km of depth.
+UNDER_WATER = -100.0  # m
+
+
+def invert_volume(
+    paths: Paths | Sequence[MapPosterior],
+    prior: ProfilePrior | None = None,
+    *,
+    spacing: float | None = None,
+    region: Sequence[float] | None = None,
+    depths: ArrayLike | None = None,
+    datum: str = "surface",
+    elevation: Any = None,
+    smoothing: float | None = None,
+    maps: dict[str, Any] | None = None,
+    min_rays: int = 3,
+    min_periods: int | None = None,
+    min_error: float = 0.005,
+    noise: str = "auto",
+    earth_flattening: bool = False,
+    synthetic: bool = False,
+    **controls: Any,
+) -> VolumePosterior:
+    """The posterior of Vs in 3-D: a map at every period, then a profile at every node.
+
+    paths: of any waves, kinds and periods; or maps from `invert_map` on one grid.
+    prior: of every node's profile. What it leaves open is derived from the maps, and printed.
+    spacing: km between nodes; by default there are 200 at most.
+    region: (west, east, south, north) in degrees, outside which no node is inverted.
+    depths: km below the `datum`, "surface" or "sea level", at which Vs is stored.
+    elevation: `Stations`, or a grid of metres as an `xarray.DataArray` or a NetCDF file; by default
+        the paths' own station elevations. It is averaged over `smoothing` km, or half the spacing.
+    maps: arguments for `invert_map`: any of prior, grid, noise and rays.
+    min_rays, min_periods: a node uses a map that is resolved there and has `min_rays` rays, and is
+        inverted if one curve has `min_periods` periods; by default half of them, and at least 3.
+    min_error: the least error of a node's velocity, as a share of it.
+    noise: "auto" infers a factor of at least 1 on each curve's errors; see `invert_profile`.
+    earth_flattening: correct for the Earth's curvature, which matters beyond about 20 s.
+    synthetic: label the result and its figures as made from synthetic data.
+    controls: as in docs/sampling.md, for each map and each node. The checkpoint is a folder.
+    """
+    settings = Controls.of(controls)
+    rule = Selection(spacing, region, min_rays, min_periods, min_error)
+    _check(prior, datum, noise, smoothing, settings)
+    wanted = None
+    if depths is not None:
+        wanted = np.sort(checked_depths(depths, 0.0 if datum == "surface" else HIGHEST))
+    heights = heights_from(elevation, paths if isinstance(paths, Paths) else None)
+    if heights is None and datum == "sea level":
+        raise InputError(
+            "the paths hold no elevations; for depths below sea level give elevation=, as Stations "
+            "or a grid"
+        )
+
+    mapped, seed = _maps(paths, maps, rule, settings)
+    data = NodeCurves.of(mapped, rule)
+    used = (prior or ProfilePrior()).completed(data.extremes())
+    if used != prior:
+        print(f"Prior, completed from the maps: {used}", file=sys.stderr)
+    ground = None if heights is None else _ground(heights, data, smoothing, used)
+    lift = np.zeros(data.grid.shape) if ground is None or datum == "surface" else ground / 1000
+    if wanted is None:
+        wanted = _default_depths(used, np.array([lift[node] for node in data.nodes]))
+    below = (wanted[:, None, None] + lift).round(9)
+
+    kept = groups.draws_kept(data, len(wanted), settings.chains)
+    recipe = Recipe(used, noise, bool(earth_flattening), *kept)
+    fingerprint = digest(recipe, data.velocity, data.sigma, data.lengths, below, mapped.labels)
+    tasks = batch(dataclasses.replace(settings, seed=seed), "nodes", fingerprint)
+    priors, results = run_nodes(data, below, recipe, tasks)
+    found = groups.volume_groups(data, results, wanted, datum, ground)
+    if "posterior" not in found:
+        raise InputError(f"every node failed: {found['nodes']['verdict'].values[data.nodes[0]]}")
+    found |= groups.prior_group(priors, recipe)
+    found["nodes"].attrs["prior_seconds"] = sum(float(p.get("seconds", 0)) for p in priors)
+    converged, verdict = groups.verdict(found["nodes"], mapped)
+    return assemble.finish(
+        "volume",
+        found,
+        converged=converged,
+        verdict=verdict,
+        prior=f"{used!r}\nThe first map: {mapped['prior'][0]}",
+        settings=_settings(settings, tasks.seed, data, rule, recipe),
+        synthetic=int(synthetic or any(m.attrs["synthetic"] for m in _given(paths))),
+        independent_columns=1,
+        approximations=_approximations(data, recipe),
+    )
+
+
+def _given(paths: Any) -> Sequence[MapPosterior]:
+    return paths if isinstance(paths, list | tuple) else ()
+
+
+def _check(prior: Any, datum: Any, noise: Any, smoothing: Any, settings: Controls) -> None:
+    """Refuse now what would otherwise be found only after the maps."""
+    if not isinstance(prior, ProfilePrior | None):
+        raise InputError(
+            f"prior must be a ProfilePrior, not {type(prior).__name__}; the maps' prior goes in "
+            'maps={"prior": ...}'
+        )
+    for name, value, known in (("datum", datum, DATUMS), ("noise", noise, NOISES)):
+        if not isinstance(value, str) or value not in known:
+            raise InputError(f"{name} is {value!r}; give {' or '.join(map(repr, known))}")
+    if not (smoothing is None or (isinstance(smoothing, numbers.Real) and 0 < smoothing < 1e4)):
+        raise InputError(f"smoothing is {smoothing!r}; give km, above 0")
+    if settings.sampler == "emcee" and not (prior and prior.is_fixed):
+        raise InputError("emcee needs a fixed number of unknowns; give the prior FixedLayers")
+
+
+def _maps(
+    paths: Any, options: dict[str, Any] | None, rule: Selection, settings: Controls
+) -> tuple[Maps, int | None]:
+    if (given := _given(paths)) and all(isinstance(item, MapPosterior) for item in given):
+        if options:
+            raise InputError("these maps are made already; leave out maps=")
+        return given_maps(given), settings.seed
+    if not isinstance(paths, Paths):
+        raise InputError(
+            "give Paths, joined with + if there are several, or a list of maps from invert_map"
+        )
+    if not (options is None or (isinstance(options, dict) and options.keys() <= {*MAP_OPTIONS})):
+        raise InputError(f"maps is {options!r}; give a dict with any of {', '.join(MAP_OPTIONS)}")
+    options, parts = dict(options or {}), split(paths)
+    grid = options.pop("grid", None)
+    if not isinstance(grid, MapGrid):
+        step, grid = grid, MapGrid.around(paths, grid)
+        if step is None and rule.spacing is not None:  # Nodes are every n-th point of the maps.
+            grid = MapGrid.around(paths, rule.spacing / max(round(rule.spacing / grid.spacing), 1))
+    rule.inside(grid)
+    return run_maps(parts, grid, options, settings)
+
+
+def _ground(
+    heights: Heights, data: NodeCurves, smoothing: float | None, prior: ProfilePrior
+) -> np.ndarray:
+    ground = heights.on(data.grid, smoothing or data.grid.spacing / 2)
+    own = np.array([ground[node] for node in data.nodes])
+    if np.isnan(own).any():
+        i, j = data.nodes[int(np.isnan(own).argmax())]
+        latitude, longitude = data.grid.frame.to_geographic(data.grid.x[j], data.grid.y[i])
+        raise InputError(
+            f"the elevation grid misses {np.isnan(own).sum()} of the {len(own)} nodes, such as "
+            f"that at latitude {latitude:.4f}, longitude {longitude:.4f}; give a larger grid, or "
+            "a region"
+        )
+    if (own < UNDER_WATER).any() and not prior.water_depth:
+        warnings.warn(
+            f"{(own < UNDER_WATER).sum()} of the {len(own)} nodes lie up to {-own.min():.0f} m "
+            "below sea level, but the profiles have no water on top; see the prior's water_depth",
+            DataWarning,
+            stacklevel=3,
+        )
+    return ground
+
+
+def _default_depths(prior: ProfilePrior, lift: np.ndarray) -> np.ndarray:
+    """The steps of a profile, from the highest ground to `max_depth` under the lowest."""
+    step, bottom = depth_grid(prior)[[1, -1]]
+    first, last = math.ceil(-lift.max() / step), math.floor((bottom - lift.min()) / step + 1e-6)
+    stride = math.ceil((last - first + 1) / 100)
+    return (step * np.arange(first, last + 1, stride)).round(9)
+
+
+def _settings(
+    controls: Controls, seed: int, data: NodeCurves, rule: Selection, recipe: Recipe
+) -> dict[str, Any]:
+    names = "chains", "target_ess", "temperatures", "sampler", "use_data"
+    return {
+        "seed": seed,
+        **{name: getattr(controls, name) for name in names},
+        **{name: np.asarray(value).tolist() for name, value in vars(rule).items()},
+        "spacing": data.grid.spacing,
+        "map_spacing": data.maps.grid.spacing,
+        "noise": recipe.noise,
+        "earth_flattening": recipe.earth_flattening,
+    }
+
+
+def _approximations(data: NodeCurves, recipe: Recipe) -> str:
+    rays = dict.fromkeys(data.maps["approximations"].tolist())
+    lengths = ", ".join(f"{length:g}" for length in data.lengths)
+    notes = [
+        "two steps: each node fits the maps' means and deviations as Gaussian data",
+        f"errors correlate as exp(-|log ratio of periods| / L), with L estimated as {lengths}",
+        "nodes are sampled independently, so a draw is no 3-D model",
+        "isotropic 1-D profiles under a level surface",
+        "Earth flattening" if recipe.earth_flattening else "flat Earth",
+        next(iter(rays)) if len(rays) == 1 else "rays frozen after tracing through each map",
+    ]
+    if len(data.between) > 1:
+        most = (data.between - np.eye(len(data.between))).max()
+        notes.insert(2, f"errors are widened for a correlation of up to {most:.2f} between curves")
+    return "; ".join(notes)
