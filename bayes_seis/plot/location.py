@@ -46,23 +46,25 @@ def _located(result: LocationPosterior) -> LocationPosterior:
     return result if located.all() else result.select(located)
 
 
-def credible_outline(x: np.ndarray, y: np.ndarray, probability: float) -> list[np.ndarray]:
-    """The outlines of the densest region that holds this share of the draws, smoothed."""
+def _outlines(
+    result: LocationPosterior, cloud: np.ndarray, plane: Any, probability: float
+) -> list[np.ndarray]:
+    """Of the densest region of a plane that holds this share of the draws, smoothed."""
     from contourpy import contour_generator
     from scipy.ndimage import gaussian_filter, map_coordinates
 
     # The grid follows the cloud's axes, so that a thin slanting one is resolved.
-    points = np.column_stack([x, y])
+    points, box = cloud[list(plane)].T, np.array(result.settings["box_km"])[list(plane)]
     core = (np.abs(points - np.median(points, 0)) <= np.ptp(_span(points.T, 0.05), axis=1)).all(1)
     turn = np.linalg.eigh(np.cov(points[core].T))[1]
     points = points @ turn
     low, high = _span(points.T, (1 - probability) / 5).T
     low, step = low - 0.3 * (high - low), np.maximum(1.6 * (high - low) / 63, 1e-9)
     places = (points - low) / step
-    density = gaussian_filter(np.histogram2d(*places.T, np.arange(65) - 0.5)[0], 2.5)
+    density = gaussian_filter(np.histogram2d(*places.T, np.arange(65) - 0.5)[0], 3.2)
     level = np.quantile(map_coordinates(density, places.T, order=1), 1 - probability)
     lines: Any = contour_generator(z=density.T).lines(max(level, 1e-3 * density.max()))
-    return [(line * step + low) @ turn.T for line in lines]
+    return [((line * step + low) @ turn.T).clip(*box.T) for line in lines]
 
 
 def _span(values: np.ndarray, tail: float) -> np.ndarray:
@@ -73,6 +75,7 @@ def _frame_axes(axis: Axes, result: LocationPosterior, plane: Any, limits: np.nd
     """Labels, limits, the stations and the outline of the search volume."""
     stations = result.stations
     places = _local(result, stations.latitude, stations.longitude, -stations.elevation_m / 1000)
+    places = places[:, ((places[:2] >= limits[:2, :1]) & (places[:2] <= limits[:2, 1:])).all(0)]
     look: Any = {"marker": "^", "color": "white", "edgecolor": style.DATA, "linewidth": 0.7}
     axis.scatter(*places[list(plane)], 24, zorder=4, label="station", **look)
     across, up = np.array(result.settings["box_km"])[list(plane)]
@@ -93,7 +96,7 @@ def _limits(points: np.ndarray) -> np.ndarray:
 
 def draw_events(axis: Axes, result: LocationPosterior, plane: Any, clouds: Any) -> Any:
     """Every event coloured by depth, and the 90 % regions of some `clouds` of draws."""
-    outlines = [line for cloud in clouds for line in credible_outline(*cloud[list(plane)], 0.9)]
+    outlines = [line for cloud in clouds for line in _outlines(result, cloud, plane, 0.9)]
     places = _estimates(result)
     size = places.shape[1]
     label = "90 % credible region" + f" ({len(clouds)} of {size:,} events)" * (len(clouds) < size)
@@ -138,10 +141,10 @@ def draw_cloud(axis: Axes, result: LocationPosterior, plane: Any) -> None:
     axis.scatter(*cloud[rows], 3, style.FILL, alpha=0.35, linewidth=0, label="draws")
     for probability, dashes in ((0.5, "-"), (0.9, "--")):
         look: Any = {"color": style.DATA, "linewidth": 0.7, "linestyle": dashes}
-        outlines = credible_outline(*cloud[rows], probability)
+        outlines = _outlines(result, cloud, plane, probability)
         axis.add_collection(LineCollection(outlines, label=f"{100 * probability:g} %", **look))
-    axis.scatter(*estimate[rows], 45, style.ESTIMATE, "*", zorder=5, label="estimate")
-    axis.scatter(*geiger[rows], 22, PHASES["S"][0], "x", zorder=5, label="Geiger")
+    axis.scatter(*estimate[rows], 45, style.ESTIMATE, marker="*", zorder=5, label="estimate")
+    axis.scatter(*geiger[rows], 22, PHASES["S"][0], marker="x", zorder=5, label="Geiger")
     _frame_axes(axis, result, plane, _limits(np.hstack([_span(cloud, 0.005), estimate])))
 
 
@@ -177,7 +180,7 @@ def draw_residuals(axis: Axes, result: LocationPosterior) -> None:
         colour, marker = PHASES[phase]
         x, y = own["distance_km"], own["shown"]
         look: Any = {"alpha": 1 if few else 0.4, "linewidth": 0, "rasterized": not few}
-        axis.scatter(x, y, area, colour, marker, label=phase, **look)
+        axis.scatter(x, y, area, colour, marker=marker, label=phase, **look)
         if few:
             axis.errorbar(x, y, own["total_sigma_s"], fmt="none", color=colour, linewidth=0.5)
     for marked, marker, label in (
@@ -235,7 +238,7 @@ def draw_by_station(axis: Axes, result: LocationPosterior) -> None:
         low, middle, high = (grouped.quantile(q).reindex(codes) for q in (0.25, 0.5, 0.75))
         x, (colour, marker) = np.arange(len(codes)) + 0.3 * (phase == "S") - 0.15, PHASES[phase]
         axis.vlines(x, low, high, colour, linewidth=0.8)
-        axis.scatter(x, middle, 10, colour, marker)
+        axis.scatter(x, middle, 10, colour, marker=marker)
     axis.axhline(0, color=style.PRIOR, linewidth=0.6, zorder=0)
     axis.set_xticks(range(len(codes)), [style.plain(code) for code in codes], rotation=90, size=6)
     axis.set_ylabel("Residual (s)")

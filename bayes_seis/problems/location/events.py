@@ -134,12 +134,16 @@ class Locator:
 
     def _fit(self, job: Job, origin: np.ndarray, travel: np.ndarray) -> Result:
         """What the `(chain, draw)` ensemble says of each pick."""
-        scale = self.noise.scale(job.sigma, travel)
-        z = (job.time - origin - travel) / scale
+
+        def standardised(stride: int) -> tuple[np.ndarray, np.ndarray]:
+            scale = self.noise.scale(job.sigma, travel[:, ::stride])
+            return (job.time - origin[:, ::stride] - travel[:, ::stride]) / scale, scale
+
         outlier = np.full(len(job.time), np.nan)
         if self.noise.outlier_rate:
-            outlier = self.noise.outlier_probability(z).reshape(-1, len(job.time)).mean(axis=0)
-        z, scale = z[:, :: self.stride], scale[:, :: self.stride]
+            z = standardised(2)[0].reshape(-1, len(job.time))
+            outlier = self.noise.outlier_probability(z).mean(axis=0)
+        z, scale = standardised(self.stride)
         errors = self.noise.simulate(z.shape, np.random.default_rng(job.controls.seed))
         by_draw = {
             "pointwise": self.noise.log_density(z) - np.log(scale),

@@ -25,19 +25,22 @@ class Linear(NamedTuple):
     curvature: Floats2  # Of minus the log likelihood; only the lower triangle is used.
     gradient: Floats  # Of the log likelihood.
     rows: Floats2  # For each pick, its travel time's derivatives by x, y and z, and then itself.
-    step: Floats
+    outlier: Floats  # For each pick, the probability that it is one.
+    chosen: Floats  # For each pick, 1 to fit it and 0 to leave it out.
+    row: Floats
     trial: Floats
 
 
 def linear_for(picks: int) -> Linear:
-    return Linear(np.zeros((4, 4)), np.zeros(4), np.zeros((picks, 4)), np.zeros(4), np.zeros(4))
+    by_pick = np.zeros((picks, 4)), np.zeros(picks), np.ones(picks)
+    return Linear(np.zeros((4, 4)), np.zeros(4), *by_pick, np.zeros(4), np.zeros(4))
 
 
 @_inner
 def linearise(address: int, point: Floats, widen: float, work: int) -> float:
     """Fill the `Linear` at `work`, with errors `widen` times as large. Returns the misfit."""
     event, linear = view(address, Event), view(work, Linear)
-    rows, row, size = linear.rows, linear.step, len(event.table)
+    rows, row, size = linear.rows, linear.row, len(event.table)
     mean_x = mean_y = mean_z = mean_time = distance = 0.0
     for i in range(size):
         time, x, y, z = time_and_gradient_at(
@@ -63,11 +66,14 @@ def linearise(address: int, point: Floats, widen: float, work: int) -> float:
 
     misfit = 0.0
     for i in range(size):
+        if not linear.chosen[i]:
+            continue
         residual = event.time[i] - point[3] - rows[i, 3] + mean_time
         weight = 1.0 / (widen**2 * (event.variance[i] + (event.growth * rows[i, 3]) ** 2))
         square = residual**2 * weight
         if event.outlier_rate > 0.0:
             good, bad = densities(event.outlier_rate, square)
+            linear.outlier[i] = bad / (good + bad)
             misfit -= 0.5 * math.log((good + bad) ** 2 * weight)
             weight *= (good + bad * 2.0 / (OUTLIER_WIDTH**2 + square)) / (good + bad)
         else:

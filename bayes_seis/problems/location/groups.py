@@ -19,7 +19,7 @@ from forward.arrays import Ints
 
 FEWEST_PICKS = 4  # One for each unknown.
 PRIOR_DRAWS = 1000
-WIDE_DEPTH = 20.0  # km. A 90 % interval wider than this, or than half the prior, is unconstrained.
+WIDE_DEPTH = 20.0  # km
 FACES = np.array(["west", "east", "south", "north", "top", "bottom"])
 
 
@@ -159,13 +159,14 @@ class Collector:
         first, last = arrivals.first[:-1][filled], arrivals.first[1:][filled] - 1
         gaps[last] = around[first] + 360 - around[last]
 
-        weight = np.maximum(1 - np.nan_to_num(fit["outlier"]), 1e-9) / fit["scale"] ** 2
+        weight = np.maximum(1 - np.nan_to_num(fit["outlier"]), 1e-100) / fit["scale"] ** 2
         weights = np.where(located, total(weight), np.nan)
         sites = np.unique(arrivals.event * len(arrivals.stations) + arrivals.station)
         unmatched = self.picks.event_index[arrivals.status == "no station"]
         depths = np.sort(found["depth"].reshape(size, -1), axis=1)
         width = depths[:, -depths.shape[1] // 20] - depths[:, depths.shape[1] // 20]
-        wide = np.inf if fixed_depth else min(WIDE_DEPTH, np.ptp(self.locator.box[2]) / 2)
+        wide = np.maximum(found["estimate"][:, 2] / 2, WIDE_DEPTH)
+        wide = np.minimum(wide, np.inf if fixed_depth else np.ptp(self.locator.box[2]) / 2)
         covariance = self._covariance(latitude, longitude)
         axes = "east", "north", "depth"
         geiger = self.locator.frame.to_geographic(*found["geiger"].T[:2])

@@ -24,7 +24,7 @@ OUTLIER_PEAK = 1 / (math.pi * OUTLIER_WIDTH)
 
 
 class Event(NamedTuple):
-    """One event's picks, with all that is needed to predict them."""
+    """One event's picks, earliest first, with all that is needed to predict them."""
 
     tables: Tables
     table: Ints  # For each pick.

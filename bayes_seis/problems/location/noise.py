@@ -36,7 +36,7 @@ class PickNoise:
 
     def _parts(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         square = z * z
-        good = (1 - self.outlier_rate) * NORMAL_PEAK * np.exp(-0.5 * np.minimum(square, 100))
+        good = (1 - self.outlier_rate) * NORMAL_PEAK * np.exp(-0.5 * np.minimum(square, 1000))
         return good, self.outlier_rate * OUTLIER_PEAK / (1 + square * OUTLIER_WIDTH**-2)
 
     def outlier_probability(self, z: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from bayes_seis.problems.location.arrivals import Arrivals
 from forward.arrays import Floats2, Ints
 
 HIGHEST, DEEPEST, WIDEST = -9.0, 800.0, 2000.0  # km
-COVERED = 0.995  # Of the events; one wild event in thousands does not size the volume.
+NEARLY_ALL = 0.995  # Of the events; one wild event in thousands does not size the volume.
 THINNEST = 1e-3  # km. The thickness given to a fixed depth.
 
 
@@ -120,32 +120,34 @@ def _neighbourhoods(
     arrivals: Arrivals, events: Ints, positions: Floats2, model: VelocityModel | VelocityGrid
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each event, a place among its first stations, and how far from there it may be."""
-    km_a_second = 8.0  # Of S minus P; the fastest rock gives the greatest distance.
-    if model.vs is not None:
-        km_a_second = min(float(np.max(1 / (1 / model.vs - 1 / model.vp))), 12.0)
+    fastest = float(model.vp.max())
+    ratio = 1.7 if model.vs is None else float(np.quantile(model.vp / model.vs, 0.1))
     anchors, reach = np.empty((len(events), 2)), np.empty(len(events))
     station, phase, time = (a.tolist() for a in (arrivals.station, arrivals.phase, arrivals.time))
     places = (positions[:, 0] + 1j * positions[:, 1]).tolist()
     for n, event in enumerate(events.tolist()):
         first: dict[int, int] = {}
-        lags = []
+        origins = []  # Wadati's, from S minus P.
         for i in range(arrivals.first[event], arrivals.first[event + 1]):
             earlier = first.setdefault(station[i], i)
             if phase[i] > phase[earlier]:
-                lags.append((time[i] - time[earlier], places[i]))
-        near = [places[i] for i in first.values()][:5]
+                origins.append(time[earlier] - (time[i] - time[earlier]) / (ratio - 1))
+        near = list(first.values())[:5]
         # Middle values of three withstand one wrong pick.
-        anchor = min(near[:3], key=lambda place: sum(abs(place - other) for other in near[:3]))
-        reach[n] = 2 * sorted(abs(place - anchor) for place in near)[min(3, len(near) - 1)]
-        if lags:
-            bounds = sorted(1.2 * km_a_second * lag + abs(at - anchor) for lag, at in lags[:3])
-            reach[n] = max(reach[n] / 2, bounds[(len(bounds) - 1) // 2])
-        anchors[n] = anchor.real, anchor.imag
+        anchor = min(near[:3], key=lambda i: sum(abs(places[i] - places[j]) for j in near[:3]))
+        spacing = sorted(abs(places[i] - places[anchor]) for i in near)[min(3, len(near) - 1)]
+        reach[n] = 2 * spacing
+        if origins:
+            origin = sorted(origins[:3])[(len(origins[:3]) - 1) // 2]
+            reach[n] = max(spacing, 1.25 * fastest * (time[anchor] - origin))
+        anchors[n] = places[anchor].real, places[anchor].imag
     return anchors, np.maximum(reach, 0.01)
 
 
 def _covering(values: np.ndarray) -> np.ndarray:
-    return np.quantile(values, COVERED, axis=0, method="higher")
+    """The greatest along the first axis, but for any that stand far beyond nearly all."""
+    middle, high = np.quantile(values, [0.5, NEARLY_ALL], axis=0, method="higher")
+    return np.minimum(values.max(axis=0), high + 2 * (high - middle))
 
 
 def _round_up(value: float) -> float:

@@ -34,9 +34,9 @@ class Attempt(NamedTuple):
 
 
 ATTEMPTS = (
-    Attempt(Effort(starts=12, components=96, largest_share=0.003), 1, 2, 24),
-    Attempt(Effort(starts=48, components=192, largest_share=0.0005), 1, 8, 200),
-    Attempt(Effort(starts=96, components=256, largest_share=0.0003), 5, 40, 1600),
+    Attempt(Effort(starts=12, subsets=200, components=96, largest_share=0.003), 1, 2, 24),
+    Attempt(Effort(starts=48, subsets=400, components=192, largest_share=0.0005), 1, 8, 200),
+    Attempt(Effort(starts=96, subsets=800, components=256, largest_share=0.0003), 5, 40, 1600),
 )
 
 

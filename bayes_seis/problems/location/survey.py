@@ -33,6 +33,7 @@ class Effort(NamedTuple):
     """How thorough a survey is."""
 
     starts: int
+    subsets: int  # Further starts, at most, for an event with outliers.
     components: int  # At most.
     largest_share: float  # It ends once no point stands for more of the posterior than this.
 
@@ -47,28 +48,57 @@ class Cloud(NamedTuple):
     scratch: Floats
 
 
+@_inner
+def _place(address: int, pick: int, share: float, rng: Words, point: Floats) -> None:
+    """A start at any distance from a pick's station, and at a depth that `share` sets."""
+    event, reach = view(address, Event), 0.01 ** uniform(rng)
+    box, station = event.box, event.tables.stations[event.table[pick]]
+    for j in range(2):
+        place = min(max(station[j], box[j, 0]), box[j, 1])
+        point[j] = place + reach * (box[j, 0] + uniform(rng) * (box[j, 1] - box[j, 0]) - place)
+    point[2], point[3] = box[2, 0] + (box[2, 1] - box[2, 0]) * share**3, 0.0
+
+
 @kernel(allocates=False)
-def _find_modes(address: int, work: int, rng: Words, modes: Floats2, misfits: Floats) -> None:
-    """Descend from all distances and depths about the first station, some with wide errors."""
-    event, first = view(address, Event), 0
-    box = event.box
-    for i in range(len(event.time)):
-        if event.time[i] < event.time[first]:
-            first = i
-    for n in range(len(modes)):
-        point = modes[n]
-        pick = first if n % 3 else int(uniform(rng) * len(event.time))
-        station, reach = event.tables.stations[event.table[pick]], 0.01 ** uniform(rng)
-        for j in range(2):
-            place = min(max(station[j], box[j, 0]), box[j, 1])
-            point[j] = place + reach * (box[j, 0] + uniform(rng) * (box[j, 1] - box[j, 0]) - place)
-        point[2] = box[2, 0] + (box[2, 1] - box[2, 0]) * ((n + uniform(rng)) / len(modes)) ** 3
-        point[3] = 0.0
-        widen = 4.0 ** (2 - n % 3) if event.outlier_rate > 0.0 else 1.0
+def _find_modes(
+    address: int, work: int, rng: Words, starts: int, modes: Floats2, misfits: Floats
+) -> int:
+    """Fill `modes` with local optima, and return how many there are.
+
+    The first `starts` descend from all distances and depths, some with wide errors at first.
+    Outliers make more modes, one for each set of picks that agree. So the more outliers the best
+    mode leaves, the more starts follow that first fit a few picks chosen at random, as in RANSAC
+    (Fischler & Bolles 1981, Commun. ACM 24, 381).
+    """
+    event, linear = view(address, Event), view(work, Linear)
+    size, best, one = len(event.time), 0, np.float64(1.0)
+    for n in range(starts):
+        pick = np.int64(0 if n % 3 else uniform(rng) * size)
+        _place(address, pick, (n + uniform(rng)) / starts, rng, modes[n])
+        widen = 4.0 ** (2 - n % 3) if event.outlier_rate > 0.0 else one
         while widen > 1.0:
-            descend(address, point, widen, np.int64(4), work)
+            descend(address, modes[n], widen, np.int64(4), work)
             widen /= 4.0
-        misfits[n] = descend(address, point, widen, np.int64(12), work)
+        misfits[n] = descend(address, modes[n], one, np.int64(12), work)
+        best = n if misfits[n] < misfits[best] else best
+
+    linearise(address, modes[best], one, work)
+    doubt = 0.0
+    for i in range(size):
+        doubt += linear.outlier[i] / max(size - 4, 1)
+    count = starts + int((len(modes) - starts) * min(2.0 * doubt, 1.0))
+    for n in range(starts, count):
+        wanted = min(4 + n % 3, size - 1)
+        for i in range(size):
+            linear.chosen[i] = uniform(rng) * (size - i) < wanted
+            wanted -= int(linear.chosen[i])
+        _place(address, np.int64(0), uniform(rng), rng, modes[n])
+        descend(address, modes[n], np.float64(16.0), np.int64(3), work)
+        descend(address, modes[n], np.float64(2.0), np.int64(4), work)
+        for i in range(size):
+            linear.chosen[i] = 1.0
+        misfits[n] = descend(address, modes[n], one, np.int64(12), work)
+    return count
 
 
 @_inner
@@ -218,9 +248,10 @@ def _grow(
 
 def survey(event: Packed, work: Packed, effort: Effort, rng: Words) -> Mixture:
     """The mixture for an `Event`, heaviest component first. `work` is a `Linear` for it."""
-    modes, misfits = np.empty((effort.starts, 4)), np.empty(effort.starts)
-    _find_modes(event.address, work.address, rng, modes, misfits)
-    order = misfits.argsort()
+    room = effort.starts + effort.subsets
+    modes, misfits = np.empty((room, 4)), np.empty(room)
+    found = _find_modes(event.address, work.address, rng, effort.starts, modes, misfits)
+    order = misfits[:found].argsort()
     modes = modes[order[misfits[order] <= misfits[order[0]] + NEGLIGIBLE]]
 
     most, size = effort.components, effort.components * BATCH

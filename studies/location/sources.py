@@ -1,0 +1,53 @@
+"""The field data that the location studies read, from the folder that BAYES_SEIS_DATA names."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import bayes_seis as bs
+
+HERE = Path(__file__).parent
+Inputs = tuple[bs.Picks, bs.Stations, bs.VelocityModel]
+
+
+def folder(name: str) -> Path:
+    if not os.environ.get("BAYES_SEIS_DATA"):
+        raise SystemExit("Set BAYES_SEIS_DATA to the folder of field data.")
+    return Path(os.environ["BAYES_SEIS_DATA"], name)
+
+
+def redoubt(picks: str = "picks.csv") -> Inputs:
+    data = folder("redoubt-2009-avo")
+    model = bs.read_velocity_model(data / "redoubt_vzmodel.txt", columns="top_km,vp_km_s,vp_vs")
+    return bs.read_picks(data / picks), bs.read_stations(data / "stations.csv"), model
+
+
+def calaveras() -> Inputs:
+    """With every station at sea level, as in the reference."""
+    data = folder("calaveras-ncsn")
+    return (
+        bs.read_picks(data / "nonlinloc_picks_used.csv"),
+        bs.read_stations(data / "station.dat"),
+        bs.read_velocity_model(data / "model.csv"),
+    )
+
+
+def alaska() -> Inputs:
+    """With S times 1.68 times the P times, as in the reference."""
+    data = folder("alaska-2018-nonlinloc")
+    return (
+        bs.read_picks(data / "nonlinloc_picks_used.csv"),
+        bs.read_stations(data / "stations.csv"),
+        bs.read_velocity_model(data / "model.csv", vp_vs=1.68),
+    )
+
+
+def gaussian(model_error_s: float) -> dict[str, Any]:
+    """The settings of the Gaussian references."""
+    errors = {"model_error_s": model_error_s, "model_error_fraction": 0}
+    return {"likelihood": "gaussian", "curved": False, **errors}
+
+
+REDOUBT_PRIOR = bs.LocationPrior((60.49, -152.75), 15, (-3, 20))
+CALAVERAS_PRIOR = bs.LocationPrior((37.29, -121.67), 15, (0, 30))
+ALASKA_PRIOR = bs.LocationPrior((61, -150), 100, (-5, 100))
