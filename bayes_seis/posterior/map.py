@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -13,19 +13,19 @@ from bayes_seis.data.paths import Paths
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 from bayes_seis.posterior.ensemble import Posterior
-from bayes_seis.posterior.map_grid import MapGrid
+from bayes_seis.posterior.map_grid import MapGrid, stations_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 ENDS = ("latitude_1", "longitude_1", "latitude_2", "longitude_2")
+STATIONS = ("station_latitude", "station_longitude")
 
 
-def predict_times(
-    maps: xr.Dataset, paths: Paths, period: float, wave: str, kind: str
-) -> np.ndarray:
+def predict_times(maps: xr.Dataset, paths: Paths, attrs: Mapping[Any, Any]) -> np.ndarray:
     """Times through a dataset's `slowness`, along rays through its `ray_velocity` if it has one."""
+    period, wave, kind = (attrs[name] for name in ("period", "wave", "velocity_kind"))
     if not isinstance(paths, Paths):
         raise InputError("give Paths; read_paths reads them from a file")
     other = (abs(paths.period_s - period) > 1e-4 * period) | (paths.wave != wave)
@@ -53,11 +53,23 @@ class MapPosterior(Posterior):
         """The nodes, which another map can be given as its `grid`."""
         return MapGrid.of(self.maps)
 
-    def predict(self, paths: Paths) -> np.ndarray:
-        """The posterior mean travel time in s of each of these paths, row by row."""
-        return predict_times(
-            self.maps, paths, *(self.attrs[k] for k in ("period", "wave", "velocity_kind"))
-        )
+    def predict(self, paths: Paths, *, delays: bool = True) -> np.ndarray:
+        """The posterior mean travel time in s of each of these paths, row by row.
+
+        With `delays` it includes those of the map's stations, which are known by their places.
+        """
+        times = predict_times(self.maps, paths, self.attrs)
+        if delays and "delay" in self.posterior and len(paths):
+            mean = self["delay"].mean(("chain", "draw"))
+            known = {
+                (north, east): delay
+                for north, east, delay in zip(
+                    *(mean[name].values for name in STATIONS), mean.values, strict=True
+                )
+            }
+            places, ends = stations_of(paths)
+            times += ends @ np.array([known.get(tuple(place), 0.0) for place in places])
+        return times
 
     def at(self, latitude: ArrayLike, longitude: ArrayLike, *, prior: bool = False) -> xr.DataArray:
         """Draws of velocity at any points on the grid, as `(chain, draw, point)`."""
@@ -95,7 +107,7 @@ class MapPosterior(Posterior):
         for place in sorted(places):
             point = self["velocity"][(..., *np.unravel_index(place, rhat.shape))]
             chosen[f"velocity[{float(point.y):.4g}, {float(point.x):.4g}]"] = point
-        names = [name for name in self._names(None) if name != "velocity"]
+        names = [name for name in self._names(None) if self[name].ndim == 2]
         return chosen | {name: self[name] for name in names[: most - len(chosen)]}
 
     def plot(self, path: PathLike | None = None) -> Figure:

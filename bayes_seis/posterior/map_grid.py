@@ -151,6 +151,18 @@ class MapGrid:
         return np.concatenate(rays), np.cumsum([0, *map(len, rays)]), failed
 
 
+def stations_of(paths: Paths) -> tuple[Floats2, csr_array]:
+    """The latitude and longitude of each distinct end, and which ones each path has."""
+    from scipy.sparse import csr_array
+
+    ends = np.column_stack(
+        [paths.latitude_1, paths.longitude_1, paths.latitude_2, paths.longitude_2]
+    )
+    places, index = np.unique(ends.round(6).reshape(-1, 2), axis=0, return_inverse=True)
+    arrays = np.ones(index.size), index.ravel(), np.arange(0, index.size + 1, 2)
+    return places, csr_array(arrays, shape=(len(paths), len(places)))
+
+
 def great_circles(frame: LocalFrame, paths: Paths) -> tuple[Floats2, Ints]:
     """x and y of evenly spaced points along each path, end to end, and where each begins."""
     segments = math.ceil(paths.distance_km.max() / SEGMENT_KM)

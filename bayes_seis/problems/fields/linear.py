@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayes_seis.engine.chain import Chain, Program
 from bayes_seis.engine.loop import Models
+from bayes_seis.engine.moves.standard import element_move
 from bayes_seis.engine.parameters import Parameter
 from bayes_seis.engine.problem import Problem, Quantities
-from bayes_seis.problems.fields.errors import Errors, Settings
+from bayes_seis.errors import InputError
+from bayes_seis.problems.fields.errors import Delays, Errors, Settings
 from bayes_seis.problems.fields.priors import number_or_prior
 
 if TYPE_CHECKING:
@@ -25,12 +30,14 @@ class FieldNoise:
 
     A share `outlier_fraction` of the data have `outlier_ratio` times that deviation. Each is a
     number, or a prior if it is to be inferred; a pair is log-uniform for the level and the ratio.
+    `delay` is the scale of the stations' heavy-tailed delays: a number, and 0 for none.
     """
 
     level: Any = 1.0
     growth: Any = 0.0
     outlier_fraction: Any = 0.0
     outlier_ratio: Any = (3.0, 30.0)
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         for name, least, most, logarithmic in (
@@ -43,16 +50,19 @@ class FieldNoise:
             object.__setattr__(self, name, value)
         if self.outlier_fraction == 0:
             object.__setattr__(self, "outlier_ratio", 1.0)
+        if not (isinstance(self.delay, numbers.Real) and 0 <= self.delay < math.inf):
+            raise InputError(f"delay is {self.delay!r}; give a number of seconds, or 0 for none")
 
 
 @dataclasses.dataclass(frozen=True)
 class LinearData:
-    """observed = matrix @ field.ravel() + errors.
+    """observed = matrix @ field.ravel() + stations @ delays + errors.
 
     axes: the evenly spaced coordinates of the grid along each axis of the field. Distances in
         them are what the priors see, so stretch an axis to make the field anisotropic.
     judged: the indices of the nodes on which convergence is judged.
     group: for each datum, which noise level it has; they are numbered from 0.
+    stations: [datum, station], 1 where a datum has a station's delay.
     """
 
     matrix: csr_array
@@ -63,6 +73,16 @@ class LinearData:
     sigma: np.ndarray | float = 1.0
     covariate: np.ndarray | float = 0.0
     group: np.ndarray | int = 0
+    stations: csr_array | None = None
+
+    @property
+    def delayed(self) -> csr_array:
+        """`stations`, with no columns if the noise has no delays."""
+        from scipy.sparse import csr_array
+
+        if self.stations is None or self.noise.delay == 0:
+            return csr_array((len(self.observed), 0))
+        return self.stations
 
     @property
     def points(self) -> np.ndarray:
@@ -94,6 +114,10 @@ class Hyperparameters:
         self.inferred = [name for name, v in self.given.items() if not isinstance(v, float)]
         # They are the first of a problem's fixed parameters.
         self.parameters = [Parameter(name, self.given[name]) for name in self.inferred]
+        size = data.delayed.shape[1]
+        self.delays = Delays(len(self.inferred), size, float(noise.delay))
+        if size:  # The loop sees a flat prior, and the moves draw from the real one.
+            self.parameters.append(Parameter("delay", (-1e9, 1e9), size))
         self.settings = Settings(
             np.array([self.inferred.index(n) if n in self.inferred else -1 for n in self.given]),
             np.array([v if isinstance(v, float) else np.nan for v in self.given.values()]),
@@ -120,7 +144,27 @@ class FieldProblem(Problem):
 
     def draw_prior(self, number: int, seed: int) -> Models:
         """`(1, draw)` independent models from the prior."""
-        raise NotImplementedError
+        plain = copy.copy(self)
+        plain.targets, plain.moves = [], [element_move("none", 0)]
+        chain, draws = Chain(Program(plain, use_data=False), seed, 2**31, 1, 2), self.models(number)
+        for i in range(number):
+            chain.start()
+            for array, drawn in zip(draws, chain.ladder.models, strict=True):
+                array[i] = drawn[0]
+        return Models._make(array[None] for array in draws)
+
+    def predictions(self, draws: Models) -> np.ndarray:
+        """The data that `(chain, draw)` models predict, delays included."""
+        first, size = self.hyperparameters.delays[:2]
+        return np.stack(
+            [
+                (
+                    self.data.matrix @ field.T
+                    + self.data.delayed @ fixed[:, first : first + size].T
+                ).T
+                for field, fixed in zip(self.field(draws), draws.fixed, strict=True)
+            ]
+        )
 
     def scalars(self, draws: Models) -> Quantities:
         """What is inferred besides the field."""

@@ -21,7 +21,7 @@ import numpy as np
 
 from bayes_seis.engine.random import normal
 from bayes_seis.engine.state import Step, internal
-from bayes_seis.problems.fields.errors import CONTRAST, Errors, Settings, setting
+from bayes_seis.problems.fields.errors import CONTRAST, Delays, Errors, Fit, Settings, setting
 from bayes_seis.problems.fields.tessellation import (
     BLOCK,
     Nodes,
@@ -57,9 +57,16 @@ class Design(NamedTuple):
     starts: Ints  # Node j has the entries starts[j] to starts[j + 1] of `rows` and `entries`.
     rows: ShortInts
     entries: Singles
+    row_starts: Ints  # The same matrix by rows, with the delays as further nodes.
+    row_nodes: ShortInts
+    row_entries: Singles
     observed: Floats
     errors: Errors
     settings: Settings
+    shape: Ints  # Of the whole grid.
+    effort: Floats  # On it: the share of steps at each place that are carried out.
+    delays: Delays
+    homes: ShortInts  # For each delay, the node that its data depend on most.
 
 
 class Patch(NamedTuple):
@@ -80,7 +87,23 @@ class Patch(NamedTuple):
     shift: Floats  # u - u0, by row.
     squares: Floats
     listed: ShortInts
-    log_likelihood: Floats  # One number: the candidate's.
+
+
+class Joint(NamedTuple):
+    """The work of `joint.redraw_jointly`, over the cells that it has chosen."""
+
+    index: ShortInts  # By tag, or -1.
+    of_node: ShortInts
+    node_value: Floats
+    precision: Floats  # Of each unknown's prior.
+    starts: Ints  # Datum i has the derivatives starts[i] to starts[i + 1].
+    cells: ShortInts
+    entries: Floats
+    matrix: Floats2  # P, and then its inverse.
+    upper: Floats2
+    mean: Floats  # Of u - u0.
+    sums: Floats
+    seen: ShortInts
 
 
 class Mosaic(NamedTuple):
@@ -91,14 +114,12 @@ class Mosaic(NamedTuple):
     owner: ShortInts2  # [replica, node]: a tag.
     square: Floats2  # [replica, node]: of the distance to its nucleus.
     reach: Floats2  # [replica, block]: the square of how far its nodes' nuclei can be.
-    residual: Singles2  # [replica, datum]
-    whitener: Singles2  # [replica, datum]: 1 / deviation, given the outlier flags.
+    fit: Fit
     # [replica, tag, datum]: each cell's derivatives. It has no tags if there are many data; a step
     # then sums them from the nodes, for the data that cross the patch.
     derivatives: Singles3
     scratch_patch: Patch
-    scratch_errors: Singles2
-    scratch_sums: Floats
+    scratch_joint: Joint
 
 
 @internal
@@ -214,8 +235,8 @@ def _sum_from_nodes(design: Design, mosaic: Mosaic, step: Step) -> None:
                         ]
     patch.sizes[DATA] = columns
     for column in range(columns):
-        patch.whitener[column] = mosaic.whitener[r, patch.data[column]]
-        patch.systems[BEFORE, 0, column] = mosaic.residual[r, patch.data[column]]
+        patch.whitener[column] = mosaic.fit.whitener[r, patch.data[column]]
+        patch.systems[BEFORE, 0, column] = mosaic.fit.residual[r, patch.data[column]]
 
 
 @_vectorised
@@ -224,11 +245,13 @@ def _gather(design: Design, mosaic: Mosaic, step: Step) -> None:
     r, patch, dense = step.replica, mosaic.scratch_patch, mosaic.derivatives.shape[1] > 0
     if not dense:
         _sum_from_nodes(design, mosaic, step)
-    columns, whitener = patch.sizes[DATA], mosaic.whitener[r] if dense else patch.whitener
+    columns, whitener = patch.sizes[DATA], mosaic.fit.whitener[r] if dense else patch.whitener
     for row in range(patch.sizes[CELLS] + 1):
         before, after = patch.systems[BEFORE, row], patch.systems[AFTER, row]
         if dense:
-            source = mosaic.derivatives[r, patch.members[row - 1]] if row else mosaic.residual[r]
+            source = (
+                mosaic.derivatives[r, patch.members[row - 1]] if row else mosaic.fit.residual[r]
+            )
             for column in range(columns):
                 before[column] = after[column] = source[column] * whitener[column]
         else:
@@ -311,7 +334,10 @@ def redraw(design: Design, mosaic: Mosaic, step: Step) -> float:
     Returns the log ratio of evidences less the tempered change in likelihood, which the loop adds.
     """
     patch, r, column = mosaic.scratch_patch, step.replica, len(design.nodes.points)
-    rows, contrast = patch.sizes[CELLS] + 1, setting(design.settings, step.current, CONTRAST)
+    rows, contrast = (
+        patch.sizes[CELLS] + 1,
+        setting(design.settings, step.current, np.int64(CONTRAST)),
+    )
     for row in range(1, rows):
         cell = mosaic.cell[r, patch.members[row - 1]]
         exists = cell < step.current.counts[0]
@@ -332,7 +358,7 @@ def redraw(design: Design, mosaic: Mosaic, step: Step) -> float:
         misfit += shift[i] * (shift[i] * gram[i, i] - 2.0 * gram[i, 0])
         for j in range(i + 1, rows):
             misfit += 2.0 * shift[i] * shift[j] * gram[j, i]
-    patch.log_likelihood[0] = step.cache[0] - 0.5 * misfit
+    mosaic.fit.log_likelihood[0] = step.cache[0] - 0.5 * misfit
     return log_ratio + 0.5 * step.beta * misfit
 
 
@@ -350,7 +376,7 @@ def commit(design: Design, mosaic: Mosaic, step: Step) -> None:
         shift, derivatives = np.float32(patch.shift[row]), patch.systems[AFTER, row]
         for column in range(columns):
             whitened[column] -= shift * derivatives[column]
-    residual, whitener = mosaic.residual[r], mosaic.whitener[r]
+    residual, whitener = mosaic.fit.residual[r], mosaic.fit.whitener[r]
     if dense:
         for column in range(columns):
             residual[column] = whitened[column] / whitener[column]

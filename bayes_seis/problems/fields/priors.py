@@ -7,8 +7,17 @@ import math
 import numbers
 from typing import TYPE_CHECKING, Any
 
-from bayes_seis.engine.parameters import count_range
-from bayes_seis.engine.priors import CountPrior, LogUniform, Prior, as_prior, log_count_prior
+import numpy as np
+
+from bayes_seis.engine.parameters import MAX_CELLS, count_range
+from bayes_seis.engine.priors import (
+    CountPrior,
+    LogUniform,
+    Poisson,
+    Prior,
+    as_prior,
+    log_count_prior,
+)
 from bayes_seis.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,28 +53,33 @@ def _contrast(value: Any) -> float | Prior:
 class VoronoiPrior:
     """Cells about nuclei that lie anywhere, each with its own normally distributed value.
 
-    cells: the least and the most cells, or their number. By default the data's size sets the most.
+    cells: the least and the most cells, or their number.
     contrast: the standard deviation of a cell's slowness, as a fraction of the reference. A number
         fixes it, and a pair infers it with a log-uniform prior.
-    count_prior: "uniform", "1/k" or `Poisson(mean)`.
+    count_prior: "uniform", "1/k" or `Poisson(mean)`. With `cells` the default is uniform. Without,
+        it is Poisson, with a mean of half the number of data or of nodes, whichever is less.
     """
 
     cells: Any = None
     contrast: Any = CONTRAST
-    count_prior: CountPrior = "1/k"
+    count_prior: CountPrior | None = None
 
     def __post_init__(self) -> None:
         if self.cells is not None:
             object.__setattr__(self, "cells", count_range(self.cells, "cells", 1))
         object.__setattr__(self, "contrast", _contrast(self.contrast))
-        log_count_prior(self.count_prior, 1, 2)
+        log_count_prior(self.count_prior or "uniform", 1, 2)
 
     def completed(self, data: LinearData) -> VoronoiPrior:
         """With what was left open derived from the size of the problem."""
-        if self.cells is not None:
-            return self
-        rows, nodes = data.matrix.shape
-        return dataclasses.replace(self, cells=(1, max(min(rows // 2, nodes // 4, 5000), 20)))
+        count, cells = self.count_prior, self.cells
+        if count is None and cells is None:
+            rows, nodes = data.matrix.shape
+            count = Poisson(float(f"{np.clip(min(rows / 2, nodes / 2), 10, 5000):.2g}"))
+        if cells is None:
+            mean = count.mean if isinstance(count, Poisson) else min(data.matrix.shape[0] / 4, 1000)
+            cells = (1, min(math.ceil(1.25 * mean + 6 * math.sqrt(mean)), MAX_CELLS))
+        return dataclasses.replace(self, cells=cells, count_prior=count or "uniform")
 
     def problem(self, data: LinearData) -> FieldProblem:
         """What the engine samples."""

@@ -10,18 +10,19 @@ import numpy as np
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.parameters import Cells
 from bayes_seis.engine.plugs import CompiledTarget, Move, Plug, Schedule
-from bayes_seis.engine.prior import draw_prior
-from bayes_seis.engine.problem import Problem
 from bayes_seis.engine.state import PlugIn
 from bayes_seis.problems.fields import voronoi_moves as moves
+from bayes_seis.problems.fields.errors import new_fit
 from bayes_seis.problems.fields.linear import FieldProblem, Hyperparameters, LinearData
-from bayes_seis.problems.fields.patch import DATA, LARGEST_PATCH, Design, Mosaic, Patch
+from bayes_seis.problems.fields.patch import DATA, LARGEST_PATCH, Design, Joint, Mosaic, Patch
 from bayes_seis.problems.fields.priors import VoronoiPrior
 from bayes_seis.problems.fields.tessellation import blocked, render
 
 # With more data than this, a cell meets so few of them that summing its nodes is the quicker way.
 MOST_DENSE_DATA = 6000
 MOST_DENSE_BYTES = 2**26
+MOST_TOGETHER = 600  # Cells whose values are drawn at once.
+LEAST_EFFORT = 0.08
 VALUES = (-100.0, 100.0)  # The flat prior that the loop sees; no value comes near its ends.
 
 
@@ -33,6 +34,8 @@ class MosaicMemory:
     nodes: int
     blocks: int
     data: int
+    entries: int
+    stations: int
     dense: bool
 
     def __call__(self, replicas: int) -> Mosaic:
@@ -47,7 +50,7 @@ class MosaicMemory:
             moved_square=np.zeros(nodes + 1),
             data=everything,
             column_of=everything.copy() if self.dense else np.full(data, -1, np.int32),
-            systems=_aligned((2, rows, 16 * (math.ceil(data / 16) | 1))),
+            systems=_aligned((2, rows, 16 * (math.ceil(data / 16) | 1)), np.float32),
             whitener=np.zeros(data, np.float32),
             gram=np.zeros((rows, rows)),
             factor=np.zeros((rows, rows)),
@@ -55,7 +58,22 @@ class MosaicMemory:
             shift=np.zeros(rows),
             squares=np.zeros(max(cells, self.blocks)),
             listed=np.zeros(cells + 1, np.int32),
-            log_likelihood=np.zeros(1),
+        )
+        together = min(cells + self.stations, MOST_TOGETHER)
+        square = together, 8 * (math.ceil(together / 8) | 1)
+        joint = Joint(
+            index=np.zeros(cells, np.int32),
+            of_node=np.zeros(nodes + self.stations, np.int32),
+            node_value=np.zeros(nodes + self.stations),
+            precision=np.zeros(together),
+            starts=np.zeros(data + 1, np.int64),
+            cells=np.zeros(self.entries + 1, np.int32),
+            entries=np.zeros(self.entries),
+            matrix=_aligned(square, np.float64),
+            upper=_aligned(square, np.float64),
+            mean=np.zeros(together),
+            sums=np.zeros(together + 1),
+            seen=np.zeros(together + 1, np.int32),
         )
         return Mosaic(
             tag=np.zeros((replicas, cells), np.int32),
@@ -63,39 +81,59 @@ class MosaicMemory:
             owner=np.zeros((replicas, nodes), np.int32),
             square=np.zeros((replicas, nodes)),
             reach=np.zeros((replicas, self.blocks)),
-            residual=np.zeros((replicas, data), np.float32),
-            whitener=np.zeros((replicas, data), np.float32),
+            fit=new_fit(replicas, data),
             derivatives=np.zeros((replicas, cells * self.dense, data), np.float32),
             scratch_patch=patch,
-            scratch_errors=np.zeros((2, data), np.float32),
-            scratch_sums=np.zeros(data),
+            scratch_joint=joint,
         )
 
 
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Single-precision zeros that begin on a cache line."""
-    room = np.zeros(math.prod(shape) + 16, np.float32)
-    first = -room.ctypes.data % 64 // 4
+def _aligned(shape: tuple[int, ...], kind: type) -> np.ndarray:
+    """Zeros that begin on a cache line. Rows of an odd number of lines share the cache best."""
+    room: np.ndarray = np.zeros(math.prod(shape) + 16, kind)
+    first = -room.ctypes.data % 64 // room.itemsize
     return room[first : first + math.prod(shape)].reshape(shape)
 
 
+def _effort(data: LinearData) -> np.ndarray:
+    """Cells change most slowly where the data are densest, so most steps are spent there."""
+    from scipy.ndimage import gaussian_filter
+
+    weights = np.exp(-2 * data.errors.log_sigma)
+    density = (weights @ data.matrix.power(2)).reshape([len(axis) for axis in data.axes])
+    smooth = gaussian_filter(density, 1.5).ravel()
+    return np.clip(smooth / np.quantile(smooth[density.ravel() > 0], 0.8), LEAST_EFFORT, 1)
+
+
 def _design(data: LinearData, hyperparameters: Hyperparameters) -> Design:
+    from scipy.sparse import hstack
+
     columns = data.matrix.tocsc()
     seen = np.flatnonzero(np.diff(columns.indptr))
     nodes, order = blocked(data.points[:, seen])
-    columns = columns[:, seen[order]]
+    columns, stations = columns[:, seen[order]], data.delayed
     # In multiples of its quantum, any sum of a row's entries is exact in single precision. So a
     # cell's derivatives do not depend on the order in which it gained and lost its nodes.
     largest = np.maximum(abs(columns).sum(axis=1), 1e-30)
     quantum = (2.0 ** (np.ceil(np.log2(largest)) - 23))[columns.indices]
+    columns.data = (np.round(columns.data / quantum) * quantum).astype(np.float32)
+    rows = hstack([columns, stations], format="csr", dtype=np.float32)
+    homes = (stations.T @ abs(columns)).argmax(axis=1) if stations.shape[1] else []
     return Design(
         nodes=nodes,
         starts=columns.indptr.astype(np.int64),
         rows=columns.indices.astype(np.int32),
-        entries=(np.round(columns.data / quantum) * quantum).astype(np.float32),
+        entries=columns.data,
+        row_starts=rows.indptr.astype(np.int64),
+        row_nodes=rows.indices.astype(np.int32),
+        row_entries=rows.data,
         observed=np.array(data.observed, np.float64),
         errors=data.errors,
         settings=hyperparameters.settings,
+        shape=np.array([len(axis) for axis in data.axes]),
+        effort=_effort(data),
+        delays=hyperparameters.delays,
+        homes=np.array(homes, np.int32),
     )
 
 
@@ -112,7 +150,13 @@ class VoronoiProblem(FieldProblem):
         if dense is None:
             dense = size <= MOST_DENSE_DATA and 4 * size * cells.most <= MOST_DENSE_BYTES
         memory = MosaicMemory(
-            cells.most, design.nodes.points.shape[1], len(design.nodes.radius), size, dense
+            cells.most,
+            design.nodes.points.shape[1],
+            len(design.nodes.radius),
+            size,
+            len(design.row_nodes),
+            len(design.homes),
+            dense,
         )
 
         def plug(function: PlugIn) -> Plug:
@@ -121,8 +165,8 @@ class VoronoiProblem(FieldProblem):
         # Moves on the noise cost a pass over the data, so they are rarer the more cells there are.
         seldom = min(0.05, 3 / cells.most)
         chosen = [
-            Move("shift", plug(moves.shift_nucleus), 1.0, scale=0.2, rate=0.35),
-            Move("outlier flags", plug(moves.refresh), seldom / 2),
+            Move("shift", plug(moves.shift_nucleus), 1.0, scale=0.25),
+            Move("values", plug(moves.redraw_values), seldom / 2),
         ]
         if cells.least < cells.most:
             chosen.append(Move("birth or death", plug(moves.birth_or_death), 1.0))
@@ -149,11 +193,3 @@ class VoronoiProblem(FieldProblem):
         values = np.empty((len(counts), len(order)), np.float32)
         render(blocks, order, cells, counts, values)
         return values.reshape(*draws.counts.shape[:-1], len(order))
-
-    def draw_prior(self, number: int, seed: int) -> Models:
-        blind = Problem([*self.parameters, *self.partitions], [])
-        draws = draw_prior(blind, number, seed)
-        values = draws.cells[..., 0, -1, :]
-        contrast = self.hyperparameters.of(draws)["contrast"][..., None]
-        values[:] = contrast * np.random.default_rng([seed, 2]).standard_normal(values.shape)
-        return draws

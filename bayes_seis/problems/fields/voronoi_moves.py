@@ -20,7 +20,6 @@ from bayes_seis.engine.state import (
     FIXED,
     GIBBS,
     POSITION,
-    Model,
     Proposal,
     Step,
     cell_change,
@@ -32,14 +31,16 @@ from bayes_seis.engine.state import (
 )
 from bayes_seis.problems.fields.errors import (
     CONTRAST,
-    FRACTION,
-    RATIO,
-    flag_outliers,
-    inverse_deviations,
-    mixture,
+    RESIDUAL,
+    draw_delays,
+    keep,
+    propose_noise,
+    recall,
     setting,
     walk_setting,
+    weigh,
 )
+from bayes_seis.problems.fields.joint import redraw_jointly
 from bayes_seis.problems.fields.patch import (
     CELLS,
     LARGEST_PATCH,
@@ -55,7 +56,6 @@ from bayes_seis.problems.fields.tessellation import squared_distances, tessellat
 from forward.jit import kernel
 
 _compiled = kernel(allocates=False, no_cpython_wrapper=True)
-WHITENER, PROBABILITY = range(2)  # The rows of `Mosaic.scratch_errors`.
 
 
 class Walk(NamedTuple):
@@ -97,6 +97,17 @@ def _replace(design: Design, mosaic: Mosaic, step: Step, first: int, log_ratio: 
     return Proposal(log_ratio + redraw(design, mosaic, step), change)
 
 
+@_compiled
+def _effort(design: Design, step: Step, cell: int) -> float:
+    """How often a step at one of the candidate's nuclei is carried out, rather than skipped."""
+    space, node = view(step.space, Space), 0
+    for axis in range(len(design.shape)):
+        prior, size = marginal(space, partition(space, 0).first_prior + axis), design.shape[axis]
+        share = (step.candidate.cells[0, axis, cell] - prior.low) / (prior.high - prior.low)
+        node = node * size + min(max(int(share * (size - 1) + 0.5), 0), size - 1)
+    return design.effort[node]
+
+
 @internal
 def _log_volume(space: Space) -> float:
     shape, total = partition(space, 0), 0.0
@@ -116,8 +127,11 @@ def birth_or_death(data: int, memory: int, step: Step) -> Proposal:
         for axis in range(shape.dimensions):
             prior = marginal(space, shape.first_prior + axis)
             step.candidate.cells[0, axis, k] = draw(prior, step.rng)
-    else:
-        _exchange(mosaic, step, integer(step.rng, k), k - 1)
+    cell = k if birth else integer(step.rng, k)
+    if uniform(step.rng) > _effort(design, step, cell):
+        return refusal()
+    if not birth:
+        _exchange(mosaic, step, cell, k - 1)
     step.candidate.counts[0] = k + 1 if birth else k - 1
     return _replace(design, mosaic, step, k if birth else k - 1, 0.0)
 
@@ -126,13 +140,16 @@ def birth_or_death(data: int, memory: int, step: Step) -> Proposal:
 def shift_nucleus(data: int, memory: int, step: Step) -> Proposal:
     """Move one nucleus, by a length in proportion to the mean size of a cell."""
     design, mosaic, k = view(data, Design), view(memory, Mosaic), step.current.counts[0]
-    dimensions = len(design.nodes.points)
-    _exchange(mosaic, step, integer(step.rng, k), k - 1)
+    dimensions, cell = len(design.nodes.points), integer(step.rng, k)
+    effort = _effort(design, step, cell)
+    if uniform(step.rng) > effort:
+        return refusal()
+    _exchange(mosaic, step, cell, k - 1)
     size = (math.exp(_log_volume(view(step.space, Space))) / k) ** (1.0 / dimensions)
     size *= step.scale * math.sqrt(abs(spread(step.rng)))
     for axis in range(dimensions):
         step.candidate.cells[0, axis, k - 1] += size * normal(step.rng)
-    return _replace(design, mosaic, step, k - 1, 0.0)
+    return _replace(design, mosaic, step, k - 1, math.log(_effort(design, step, k - 1) / effort))
 
 
 @move
@@ -146,10 +163,14 @@ def split_or_merge(data: int, memory: int, step: Step) -> Proposal:
     k, split, cells = step.current.counts[0], uniform(step.rng) < 0.5, step.candidate.cells[0]
     if space.log_count[0, k + 1 if split else k - 1] == -np.inf:
         return refusal()
+    cell = integer(step.rng, k)
+    effort = _effort(design, step, cell)
+    if uniform(step.rng) > effort:
+        return refusal()
     dimensions, fewer = len(design.nodes.points), k if split else k - 1
     log_size = (_log_volume(space) - math.log(fewer)) / dimensions
     width, weights = step.scale * math.exp(log_size), mosaic.scratch_patch.squares
-    _exchange(mosaic, step, integer(step.rng, k), k - 1)
+    _exchange(mosaic, step, cell, k - 1)
     if split:
         for axis in range(dimensions):
             half = 0.5 * width * normal(step.rng)
@@ -175,7 +196,9 @@ def split_or_merge(data: int, memory: int, step: Step) -> Proposal:
     # The density of d cancels with the partner's weight, and leaves only their normalisers.
     log_ratio = dimensions * math.log(step.scale * math.sqrt(2 * math.pi)) - math.log(total)
     step.candidate.counts[0] = k + 1 if split else k - 1
-    return _replace(design, mosaic, step, fewer - 1, log_ratio if split else -log_ratio)
+    log_ratio = log_ratio if split else -log_ratio
+    log_ratio += math.log(_effort(design, step, step.candidate.counts[0] - 1) / effort)
+    return _replace(design, mosaic, step, fewer - 1, log_ratio)
 
 
 @move
@@ -187,61 +210,23 @@ def walk_contrast(data: int, memory: int, step: Step) -> Proposal:
         squares += step.current.cells[0, len(design.nodes.points), cell] ** 2
     old, new = step.current.fixed[place], step.candidate.fixed[place]
     log_ratio += k * math.log(old / new) + 0.5 * squares * (1.0 / old**2 - 1.0 / new**2)
-    view(memory, Mosaic).scratch_patch.log_likelihood[0] = step.cache[0]
+    recall(view(memory, Mosaic).fit, step)
     return Proposal(log_ratio, fixed_change(place, place + 1))
-
-
-@_compiled
-def _weigh(design: Design, mosaic: Mosaic, step: Step, model: Model, flagging: bool) -> float:
-    """The tempered log likelihood, summed over the outlier flags, under a model's noise.
-
-    If `flagging`, flags are drawn too, and the log likelihood given them is noted.
-    """
-    residual, work = mosaic.residual[step.replica], mosaic.scratch_errors
-    fraction = setting(design.settings, model, FRACTION)
-    ratio = setting(design.settings, model, RATIO)
-    norm = inverse_deviations(design.errors, design.settings, model, work[WHITENER])
-    norm -= 0.5 * len(residual) * math.log(2 * math.pi)
-    summed = mixture(residual, work[WHITENER], fraction, ratio, step.beta, work[PROBABILITY])
-    if flagging:
-        mosaic.scratch_patch.log_likelihood[0] = norm + flag_outliers(
-            residual, work[PROBABILITY], ratio, step.rng, work[WHITENER]
-        )
-    return step.beta * norm + summed
 
 
 @move
 def walk_noise(data: int, memory: int, step: Step) -> Proposal:
-    """Change one parameter of the noise with the outlier flags summed out, and redraw them."""
-    (design, place), mosaic = view(data, Walk), view(memory, Mosaic)
-    log_ratio, prior = walk_setting(step, place), marginal(view(step.space, Space), place)
-    if not prior.low <= step.candidate.fixed[place] <= prior.high:
-        return Proposal(-np.inf, fixed_change(place, place + 1))
-    log_ratio -= _weigh(design, mosaic, step, step.current, np.bool_(False))
-    log_ratio += _weigh(design, mosaic, step, step.candidate, np.bool_(True))
-    log_ratio -= step.beta * (mosaic.scratch_patch.log_likelihood[0] - step.cache[0])
-    return Proposal(log_ratio, fixed_change(place, place + 1))
-
-
-@_compiled
-def _refresh(design: Design, mosaic: Mosaic, step: Step) -> None:
-    r, sums = step.replica, mosaic.scratch_sums
-    values = step.candidate.cells[0, len(design.nodes.points)]
-    for datum in range(len(sums)):
-        sums[datum] = design.observed[datum]
-    for node in range(mosaic.owner.shape[1]):
-        value = values[mosaic.cell[r, mosaic.owner[r, node]]]
-        for entry in range(np.uint64(design.starts[node]), np.uint64(design.starts[node + 1])):
-            sums[np.uint32(design.rows[entry])] -= value * design.entries[entry]
-    for datum in range(len(sums)):
-        mosaic.residual[r, datum] = sums[datum]
-    _weigh(design, mosaic, step, step.candidate, np.bool_(True))
+    (design, place), fit = view(data, Walk), view(memory, Mosaic).fit
+    return propose_noise(design.errors, design.settings, fit, step, place)
 
 
 @move
-def refresh(data: int, memory: int, step: Step) -> Proposal:
-    """Redraw the outlier flags, from residuals summed anew so that rounding cannot build up."""
-    _refresh(view(data, Design), view(memory, Mosaic), step)
+def redraw_values(data: int, memory: int, step: Step) -> Proposal:
+    """Draw many values at once, and then all the outlier flags."""
+    design, mosaic = view(data, Design), view(memory, Mosaic)
+    redraw_jointly(design, mosaic, step)
+    recall(mosaic.fit, step)
+    weigh(design.errors, design.settings, mosaic.fit, step, step.current, np.bool_(True))
     return Proposal(GIBBS, fixed_change(0, 0))
 
 
@@ -249,9 +234,10 @@ def refresh(data: int, memory: int, step: Step) -> Proposal:
 def start(data: int, memory: int, step: Step) -> float:
     """Give the cells of a first model values from their normal prior."""
     design = view(data, Design)
-    contrast = setting(design.settings, step.candidate, CONTRAST)
+    contrast = setting(design.settings, step.candidate, np.int64(CONTRAST))
     for cell in range(step.candidate.counts[0]):
         step.candidate.cells[0, len(design.nodes.points), cell] = contrast * normal(step.rng)
+    draw_delays(design.delays, step.candidate, step.rng)
     return 0.0
 
 
@@ -271,11 +257,19 @@ def likelihood(data: int, memory: int, step: Step) -> float:
         for tag in range(len(derivatives)):
             for datum in range(derivatives.shape[1]):
                 derivatives[tag, datum] = 0.0
-        for node in range(len(owner) if len(derivatives) else 0):
-            for entry in range(design.starts[node], design.starts[node + 1]):
-                derivatives[owner[node], design.rows[entry]] += design.entries[entry]
-        _refresh(design, mosaic, step)
-    step.cache[0] = patch.log_likelihood[0]
+        for datum in range(len(design.observed)):
+            rest = design.observed[datum]
+            for entry in range(design.row_starts[datum], design.row_starts[datum + 1]):
+                node, share = design.row_nodes[entry], design.row_entries[entry]
+                if node >= len(owner):
+                    rest -= share * step.candidate.fixed[design.delays.first + node - len(owner)]
+                    continue
+                rest -= share * cells[-1, owner[node]]
+                if len(derivatives):
+                    derivatives[owner[node], datum] += share
+            mosaic.fit.work[RESIDUAL, datum] = rest
+        weigh(design.errors, design.settings, mosaic.fit, step, step.candidate, np.bool_(True))
+    step.cache[0] = mosaic.fit.log_likelihood[0]
     return step.cache[0]
 
 
@@ -283,13 +277,8 @@ def likelihood(data: int, memory: int, step: Step) -> float:
 def settle(data: int, memory: int, step: Step) -> float:
     """Keep what an accepted step worked out."""
     design, mosaic, change = view(data, Design), view(memory, Mosaic), step.change
-    if not step.accepted:
-        return 0.0
-    if change.kind != FIXED and change.kind != EVERYTHING:
+    if step.accepted and (change.kind == FIXED or change.kind == EVERYTHING):
+        keep(mosaic.fit, step.replica)
+    elif step.accepted:
         commit(design, mosaic, step)
-    elif not change.fixed_start == design.settings.place[CONTRAST] == change.fixed_stop - 1 or (
-        change.kind == EVERYTHING
-    ):
-        for datum in range(mosaic.whitener.shape[1]):
-            mosaic.whitener[step.replica, datum] = mosaic.scratch_errors[WHITENER, datum]
     return 0.0

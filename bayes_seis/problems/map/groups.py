@@ -11,7 +11,8 @@ from bayes_seis.engine.diagnostics import Diagnostics
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.run import Samples
 from bayes_seis.posterior import assemble
-from bayes_seis.posterior.map import ENDS
+from bayes_seis.posterior.map import ENDS, STATIONS
+from bayes_seis.posterior.map_grid import stations_of
 from bayes_seis.problems.fields.linear import FieldProblem
 from bayes_seis.problems.map.survey import Survey
 
@@ -25,9 +26,9 @@ DRAWN_RAYS, DRAWN_POINTS = 2000, 17
 
 UNITS = {
     **dict.fromkeys(("velocity", "mean", "std", "prior_std", "ray_velocity"), "km/s"),
-    **dict.fromkeys(("travel_time", "travel_time_sigma", "predicted", "residual"), "s"),
+    **dict.fromkeys(("travel_time", "travel_time_sigma", "predicted", "residual", "delay"), "s"),
     **dict.fromkeys(("length", "distance", "nucleus_x", "nucleus_y", "ray_x", "ray_y"), "km"),
-    **{name: "degrees_north" if "lat" in name else "degrees_east" for name in ENDS},
+    **{name: "degrees_north" if "lat" in name else "degrees_east" for name in ENDS + STATIONS},
     "slowness": "s/km",
     "ray_density": "1/km",
 }
@@ -103,7 +104,7 @@ def _data_groups(
     data, times = problem.data, survey.paths.travel_time_s
     kept = _kept(samples.models, len(times), MOST_BY_PATH)
     draws = _thinned(samples.models, kept)
-    predicted = np.stack([(data.matrix @ field.T).T for field in problem.field(draws)])
+    predicted = problem.predictions(draws)
     fit = problem.fit(draws, predicted, np.random.default_rng([samples.settings["seed"], 1]))
     offset, numbers = times - data.observed, np.arange(samples.models.counts.shape[1])[kept]
 
@@ -114,6 +115,8 @@ def _data_groups(
         return schema.dataset({"travel_time": values.astype(np.float32)})
 
     mean = survey.rays.lengths @ maps["slowness"].values.ravel()
+    if "delay" in samples.quantities:
+        mean += data.delayed @ samples.quantities["delay"].mean(axis=(0, 1))
     outlier = fit["outlier"].mean(axis=(0, 1))
     return {
         "observed_data": by_path(travel_time=times),
@@ -139,7 +142,11 @@ def map_groups(survey: Survey, problem: FieldProblem, samples: Samples) -> dict[
     """All the groups of a `MapPosterior`."""
     grid, draws = survey.grid, samples.models
     units = {**UNITS, "noise_level": "s" if survey.sigma is None else "1"}
-    schema, place = assemble.Schema({"velocity": ("y", "x")}, units=units), grid.coordinates()
+    dims: dict[str, tuple[str, ...]] = {"velocity": ("y", "x"), "delay": ("station",)}
+    schema, place = assemble.Schema(dims, units=units), grid.coordinates()
+    if "delay" in samples.quantities:
+        for name, column in zip(STATIONS, stations_of(survey.paths)[0].T, strict=True):
+            place[name] = ("station", column, {"units": UNITS[name]})
 
     def gridded(models: Models, field: np.ndarray) -> xr.Dataset:
         arrays = {"velocity": survey.velocity(field), **problem.scalars(models)}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import re
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from bayes_seis.data.paths import Paths
 from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.run import Samples, run
-from bayes_seis.errors import DataWarning, InputError
+from bayes_seis.errors import InputError
 from bayes_seis.posterior import assemble
 from bayes_seis.posterior.map import MapPosterior
 from bayes_seis.posterior.map_grid import MapGrid
@@ -61,8 +60,6 @@ def invert_map(
     survey = survey.with_rays(
         rays, lambda s: _rough_mean(family.problem(s.linear(errors)), settings)
     )
-    if not survey.settled:
-        warnings.warn(survey.approximations, DataWarning, stacklevel=2)
     problem = family.problem(survey.linear(errors))
     left = max(settings.time_budget - (time.monotonic() - began), settings.time_budget / 2)
     samples = run(problem, dataclasses.replace(settings, time_budget=left))

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bayes_seis.data.paths import Paths
-from bayes_seis.errors import InputError
-from bayes_seis.posterior.map_grid import MapGrid, RayMatrix
+from bayes_seis.errors import DataWarning, InputError
+from bayes_seis.posterior.map_grid import MapGrid, RayMatrix, stations_of
 from bayes_seis.problems.fields.linear import FieldNoise, LinearData
 
 FEWEST_PATHS = 3
@@ -88,13 +89,20 @@ class Survey:
             None if missing.all() else paths.travel_time_s * paths.sigma_km_s / paths.velocity_km_s
         )
 
+    @property
+    def well_crossed(self) -> np.ndarray:
+        """The nodes with ten rays or more; in a sparse survey, the best-crossed tenth."""
+        counts = self.rays.counts
+        return counts >= min(WELL_CROSSED, np.quantile(counts[counts > 0], 0.9, method="lower"))
+
     def noise(self, choice: Any) -> FieldNoise:
         """The errors that a word stands for, or "robust" with the changes in a dict."""
         time, stated = float(np.median(self.paths.travel_time_s)), self.sigma is not None
         level = (0.1, 100.0) if stated else (float(f"{time / 2000:.2g}"), float(f"{time / 2:.2g}"))
         gaussian = {"level": level, "growth": 0.0 if stated else (0.0, 1.0)}
+        delay = float(f"{self.paths.period_s[0] / 100:.3g}")
         choices = {
-            "robust": {**gaussian, "outlier_fraction": (0.0, 0.3)},
+            "robust": {**gaussian, "outlier_fraction": (0.0, 0.3), "delay": delay},
             "gaussian": gaussian,
             "fixed": {},
         }
@@ -112,18 +120,17 @@ class Survey:
 
     def linear(self, noise: FieldNoise) -> LinearData:
         """The times, less those through the reference, as data on u."""
-        matrix, counts = self.rays.lengths / self.reference, self.rays.counts.ravel()
-        # A sparse survey is judged on its best-crossed tenth.
-        enough = min(WELL_CROSSED, np.quantile(counts[counts > 0], 0.9, method="lower"))
+        matrix = self.rays.lengths / self.reference
         distance, sigma = self.paths.distance_km, self.sigma
         return LinearData(
             matrix=matrix,
             observed=self.paths.travel_time_s - matrix.sum(axis=1),
             axes=(self.grid.y, self.grid.x),
             noise=noise,
-            judged=np.flatnonzero(counts >= enough),
+            judged=np.flatnonzero(self.well_crossed),
             sigma=1.0 if sigma is None else sigma,
             covariate=np.log(distance / np.median(distance)),
+            stations=stations_of(self.paths)[1],
         )
 
     def velocity(self, field: np.ndarray) -> np.ndarray:
@@ -154,7 +161,8 @@ class Survey:
                 self.paths, self.grid, self.reference, traced, through, changes, settled
             )
             if settled:
-                break
+                return survey
+        warnings.warn(survey.approximations, DataWarning, stacklevel=3)
         return survey
 
     @property

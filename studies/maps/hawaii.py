@@ -1,0 +1,54 @@
+"""Hawaii at 5 s: both prior families and least squares, scored on every fifth path."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import bayes_seis as bs
+
+HERE = Path(__file__).parent
+
+
+def read(data: Path) -> bs.Paths:
+    return bs.read_paths(data / "hawaii-rayleigh" / "src_rec_file_raw.csv", period=5)
+
+
+def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, float]:
+    paths = read(data)
+    held = np.arange(len(paths)) % 5 == 0
+    train, test, grid = paths[~held], paths[held], bs.MapGrid.around(paths)
+    scores = {}
+
+    def score(name: str, predicted: np.ndarray) -> None:
+        residual = test.travel_time_s - predicted
+        scores[name] = float(np.sqrt(np.mean(residual**2)))
+        print(f"{name}: RMS {scores[name]:.3f} s, median {np.median(abs(residual)):.3f} s")
+
+    score("uniform", test.distance_km * np.mean(1 / train.velocity_km_s))
+    score("least squares, L-curve", bs.least_squares_map(train, grid=grid).predict(test))
+    tuned = [
+        bs.least_squares_map(train, grid=grid, smoothing=smoothing, damping=damping).predict(test)
+        for smoothing in np.geomspace(0.02, 2, 3 if quick else 13)
+        for damping in (0.03, 0.3, 1, 3)
+    ]
+    score("least squares, tuned on the held-out paths", min(tuned, key=lambda t: np.sum((t - test.travel_time_s) ** 2)))  # fmt: skip
+
+    for name, prior in {"gaussian": bs.GaussianFieldPrior(), "voronoi": bs.VoronoiPrior()}.items():
+        short = {"max_steps": 1000 if name == "gaussian" else 30_000, "chains": 2} if quick else {}
+        start = time.process_time()
+        result = bs.invert_map(train, prior=prior, grid=grid, seed=1, time_budget=3600, **short)
+        print(f"{result.verdict} {time.process_time() - start:.0f} s of CPU")
+        score(name, result.predict(test))
+        score(f"{name}, its delays left out", result.predict(test, delays=False))
+        scalars = [variable for variable in result.posterior if result[variable].ndim == 2]
+        print(result.summary(scalars)[["mean", "sd", "r_hat", "ess_bulk"]], flush=True)
+        result.plot(figures / f"hawaii_{name}.png")
+    result.plot_residuals(figures / "hawaii_residuals.png")
+    return scores
+
+
+if __name__ == "__main__":
+    main(Path(os.environ["BAYES_SEIS_DATA"]), quick="--quick" in sys.argv)

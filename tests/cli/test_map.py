@@ -1,0 +1,29 @@
+import pytest
+
+import bayes_seis as bs
+from bayes_seis.cli import main
+from tests.problems.map.surveys import survey
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    survey(stations=8).to_csv("paths.csv")
+
+
+def test_the_command_writes_the_result_and_the_figure(tmp_path, capsys):
+    options = "--prior gaussian --length 20 80 --spacing 10 --noise gaussian --target-ess 50"
+    assert main(["map", "paths.csv", *options.split(), "--seed", "1", "--synthetic"]) == 0
+    assert "Converged" in capsys.readouterr().out
+    result = bs.load("paths.nc")
+    assert result.grid.spacing == 10
+    assert 20 <= result["length"].min() < result["length"].max() <= 80
+    assert (tmp_path / "paths.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [("--period 9", "try 4 s"), ("--length 5 9", "--prior gaussian")]
+)
+def test_the_command_refuses_with_the_cause(options, message, capsys):
+    assert main(["map", "paths.csv", *options.split()]) == 2
+    assert message in capsys.readouterr().err
