@@ -114,8 +114,8 @@ def main(quick: bool = False) -> np.ndarray:
     some = picks[picks.event_index % (300 if quick else 6) == 0]
     first = bs.locate(some, stations, model, prior, seed=0, threads=1).catalogue()
     share = (first["n_outliers"] / (first["n_p"] + first["n_s"]))[first["located"]]
-    worst = share.sort_values(kind="stable").index[-(1 if quick else 12) :]
-    cells = (60, 60, 60) if quick else (100, 100, 92)
+    worst = share.sort_values(kind="stable").index[-(1 if quick else 6) :]
+    cells = (40, 40, 46) if quick else (75, 75, 69)
     return compare(picks[np.isin(picks.event, worst)], stations, model, prior, cells)
 
 

@@ -45,6 +45,8 @@ def main(quick: bool = False, figures: Path = sources.HERE) -> Any:
     )
     kept.plot(figures / "redoubt.png")
     kept.plot_residuals(figures / "redoubt_residuals.png")
+    for name in ("redoubt.png", "redoubt_residuals.png"):
+        sources.shrink(figures / name)
     return result
 
 

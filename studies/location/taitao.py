@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.spatial import Delaunay
-from sources import HERE
+from sources import HERE, shrink
 
 import bayes_seis as bs
 from bayes_seis.data.coordinates import LocalFrame, distance_azimuth
@@ -93,6 +93,7 @@ def main(quick: bool = False) -> None:
         if (outliers, likelihood, quick) == (0.1, "robust", False):
             table = result.catalogue().query("ambiguous and n_outliers > 0")
             result.plot_event(table.index[0], HERE / "taitao_event.png")
+            shrink(HERE / "taitao_event.png")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import time
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.records import Packed
 from bayes_seis.engine.tasks import Result
 from bayes_seis.problems.location.geiger import descend, linear_for
+from bayes_seis.problems.location.geographic import BoxProjection
 from bayes_seis.problems.location.likelihood import Event, evaluate, predict
 from bayes_seis.problems.location.noise import PickNoise
 from bayes_seis.problems.location.problem import EventProblem, sample_event
@@ -46,7 +48,11 @@ class Locator:
     stride: int  # Every this-many-th draw is stored pick by pick.
     deadline: float
 
-    @property
+    @functools.cached_property
+    def to_geographic(self) -> BoxProjection:
+        return BoxProjection(self.frame, self.box)
+
+    @functools.cached_property
     def limits(self) -> Floats2:
         return np.vstack([self.box, (-TIME_RANGE, TIME_RANGE)])
 
@@ -80,7 +86,7 @@ class Locator:
         centred = places - places.mean(axis=2, keepdims=True)
         result["covariance"] = centred @ centred.swapaxes(1, 2) / (places.shape[2] - 1)
         result["edges"] = _against_edges(places, self.box)
-        latitude, longitude = self.frame.to_geographic(points[:, 0], points[:, 1])
+        latitude, longitude = self.to_geographic(points[:, 0], points[:, 1])
         middle = self.frame.to_geographic(*result["estimate"].T[:2])[1]
         result["latitude"], result["depth"] = latitude, points[:, 2]
         result["longitude"] = wrap_longitude(longitude, middle[:, None, None])
@@ -126,8 +132,8 @@ class Locator:
 
     def _geiger(self, event: Event, work: Packed) -> Floats:
         """Plain weighted least squares, from beneath the first station."""
-        start = self.tables.stations[event.table[0]] + (0, 0, TRIAL_DEPTH)
-        point = np.append(start, event.share @ event.time).clip(*event.box.T)
+        x, y, z = self.tables.stations[event.table[0]].tolist()
+        point = np.array([x, y, z + TRIAL_DEPTH, event.share @ event.time]).clip(*event.box.T)
         plain = Packed(event._replace(outlier_rate=0.0))
         descend(plain.address, point, 1.0, 100, work.address)
         return point
@@ -156,7 +162,7 @@ class Locator:
 def _estimate(event: Packed, points: np.ndarray, likelihood: np.ndarray) -> tuple[Floats, bool]:
     """The point to report, and whether the posterior has several modes or is strongly curved.
 
-    The point is the median, unless that lies in a dip: then it is the likeliest draw.
+    The point is the median, unless that lies in a dip: then it is the nearest likely draw.
     """
     points, likelihood = points.reshape(-1, 4), likelihood.ravel()
     one = np.arange(PAIRS) * (len(points) // (2 * PAIRS))
@@ -166,7 +172,10 @@ def _estimate(event: Packed, points: np.ndarray, likelihood: np.ndarray) -> tupl
     evaluate(event.address, probes, np.empty(len(event.record.time)), values)
     dips = np.count_nonzero(values[1:] < np.minimum(likelihood[one], likelihood[other]) - DIP)
     if np.count_nonzero(likelihood < values[0]) < 0.1 * len(points) and likelihood.any():
-        return points[likelihood.argmax()], True
+        likely = points[likelihood >= np.median(likelihood)]
+        return likely[
+            (np.abs(likely - median) / (points.std(axis=0) + 1e-12)).sum(1).argmin()
+        ], True
     return median, dips >= 0.15 * PAIRS and bool(likelihood.any())
 
 

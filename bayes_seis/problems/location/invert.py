@@ -185,6 +185,7 @@ def _report(events: Any) -> None:
     cut = sum(edges not in ("", "top") for edges in events["edges"].values.tolist())
     if cut:
         checks.announce(
-            f"{cut:,} events lie against the sides or the bottom of the search volume, which cuts "
-            "their posteriors short; see the catalogue's column `edges`, or widen the prior"
+            f"{cut:,} of {events.sizes['event']:,} events lie against the sides or the bottom of "
+            "the search volume, which cuts their posteriors short; see the catalogue's column "
+            "`edges`, or widen the prior"
         )

@@ -86,7 +86,8 @@ def _find_modes(
     doubt = 0.0
     for i in range(size):
         doubt += linear.outlier[i] / max(size - 4, 1)
-    count = starts + int((len(modes) - starts) * min(2.0 * doubt, 1.0))
+    variety = (size - 3) / 16  # Few picks make few different sets.
+    count = starts + int((len(modes) - starts) * min(2.0 * doubt, variety, 1.0))
     for n in range(starts, count):
         wanted = min(4 + n % 3, size - 1)
         for i in range(size):

@@ -17,10 +17,12 @@ from quakes import (
 )
 
 import bayes_seis as bs
+from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.data.picks import Origins
 from bayes_seis.data.velocity_grid import VelocityGrid
 from bayes_seis.problems.location import events, invert
 from bayes_seis.problems.location.arrivals import prepare
+from bayes_seis.problems.location.geographic import BoxProjection
 
 SOURCE = (3.0, -2.0, 6.0)
 ROWS = rows_for("a", SOURCE)
@@ -171,7 +173,7 @@ def test_a_catalogue_with_nothing_to_locate_is_not_called_converged(tmp_path):
 
 
 def test_flags_for_the_edge_and_for_depth():
-    with pytest.warns(bs.DataWarning, match="2 events lie against"):
+    with pytest.warns(bs.DataWarning, match="2 of 3 events lie against"):
         table = located(
             ROWS
             + rows_for("east", (20.3, 0, 6))
@@ -263,3 +265,12 @@ def test_bad_input_is_refused_with_its_cause(settings, message):
 def test_a_prior_in_metres_or_out_of_order_is_refused(given):
     with pytest.raises(bs.InputError):
         bs.LocationPrior(**given)
+
+
+@pytest.mark.parametrize(
+    ("centre", "half"), [((60, 179.9), 100), ((-45, 0), 1500), ((89.9, 0), 50)]
+)
+def test_draws_are_put_on_the_earth_as_geodesics_would_put_them(centre, half):
+    frame, (x, y) = LocalFrame(*centre), np.random.default_rng(1).uniform(-half, half, (2, 500))
+    angles = BoxProjection(frame, np.array([(-half, half)] * 3, float))(x, y)
+    np.testing.assert_allclose(frame.to_xy(*angles), [x, y], atol=5e-6, rtol=0)
