@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +17,12 @@ from bayes_seis.engine.loop import Models
 from bayes_seis.engine.prior import balanced, draw_prior
 from bayes_seis.engine.problem import Quantities
 from bayes_seis.engine.run import run
-from bayes_seis.errors import InputError
+from bayes_seis.errors import DataWarning, InputError
 from bayes_seis.posterior import assemble
 from bayes_seis.posterior.information import information_gain
 from bayes_seis.posterior.layered import value_at
 from bayes_seis.posterior.profile import ProfilePosterior
+from bayes_seis.problems.profile import cautions
 from bayes_seis.problems.profile.noise import noise_models
 from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.profile.problem import ProfileProblem
@@ -68,6 +70,8 @@ def invert_profile(
     wanted = grid if depths is None else checked_depths(depths)
     if used != prior:
         print(f"Prior, completed from the data: {used}", file=sys.stderr)
+    for caution in cautions.on_scale(stated, used):
+        warnings.warn(caution, DataWarning, stacklevel=2)
 
     problem = balanced(
         ProfileProblem(stated, used, models, np.union1d(grid, wanted), earth_flattening)
@@ -90,16 +94,25 @@ def invert_profile(
         groups["observed_data"][data.name].attrs["long_name"] = curve.label + (
             f" ({curve.name})" if curve.name else ""
         )
+    found = cautions.on_result(groups, used) if settings.use_data else []
+    if samples.converged:  # Otherwise they come with the warning about convergence.
+        for caution in found:
+            warnings.warn(caution, DataWarning, stacklevel=2)
+    approximations = ["Earth flattening" if earth_flattening else "flat Earth"]
+    if problem.space is not problem.stated_space:
+        approximations.append(assemble.REPAIRED)
+    if used.is_fixed and any(layer.vs_bottom is not None for layer in used.layers):
+        approximations.append("power laws in steps")
     return assemble.finish(
         "profile",
         groups,
         converged=samples.converged,
-        verdict=assemble.verdict(samples),
+        verdict=" ".join([assemble.verdict(samples), *found]),
         prior="\n".join([repr(used), *(f"{d.name}: {d.noise}" for d in problem.datasets)]),
         settings={**samples.settings, "earth_flattening": bool(earth_flattening)},
         synthetic=int(synthetic),
         water_depth=float(used.water_depth),
-        approximations="Earth flattening" if earth_flattening else "flat Earth",
+        approximations="; ".join(approximations),
     )
 
 

@@ -122,6 +122,15 @@ class NodeCurves:
         """The row and column of each node that is inverted."""
         return [(i, j) for i, j in np.argwhere(np.isfinite(self.velocity).any(axis=0)).tolist()]
 
+    @property
+    def surveyed(self) -> dict[str, tuple[float, ...]]:
+        """The periods of each wave that any node uses."""
+        used = list(itertools.compress(self.maps.labels, np.isfinite(self.velocity).any((1, 2))))
+        return {
+            wave: tuple(sorted({label.period for label in used if label.wave == wave}))
+            for wave in sorted({label.wave for label in used})
+        }
+
     def at(self, node: tuple[int, int]) -> tuple[list[DispersionCurve], list[float]]:
         """A node's curves, and the correlation length of each."""
         return self._curves(self.velocity[:, *node], self.sigma[:, *node])

@@ -12,7 +12,6 @@ import xarray as xr
 
 from bayes_seis.engine.tasks import Result
 from bayes_seis.posterior.ensemble import STATISTICS
-from bayes_seis.posterior.layered import value_at
 from bayes_seis.problems.profile.invert import depth_grid
 from bayes_seis.problems.volume.curves import NodeCurves
 from bayes_seis.problems.volume.maps import Maps
@@ -126,16 +125,11 @@ def _stations_group(maps: Maps) -> xr.Dataset:
     )
 
 
-def prior_group(priors: list[Result], recipe: Recipe) -> dict[str, xr.Dataset]:
-    """The prior of a node that has the most periods, by depth below its surface."""
-    drawn = next(prior for prior in priors if "failure" not in prior)
-    depth = depth_grid(recipe.prior)
-    variables = {
-        "vs": ((*_DRAWS, "depth"), value_at(drawn["top"], drawn["vs"], depth)),
-        "n_layers": (_DRAWS, np.isfinite(drawn["vs"]).sum(axis=-1)),
-    }
-    axis = "depth", depth, {"units": "km", "datum": "surface"}
-    return {"prior": _dataset(variables, {"depth": axis}, False)}
+def prior_group(drawn: Result, recipe: Recipe) -> xr.Dataset:
+    """The prior of every node, by depth below its surface."""
+    variables = {"vs": ((*_DRAWS, "depth"), drawn["vs"]), "n_layers": (_DRAWS, drawn["n_layers"])}
+    axis = "depth", depth_grid(recipe.prior), {"units": "km", "datum": "surface"}
+    return _dataset(variables, {"depth": axis}, False)
 
 
 def volume_groups(

@@ -20,6 +20,7 @@ from bayes_seis.posterior import assemble
 from bayes_seis.posterior.map import MapPosterior
 from bayes_seis.posterior.map_grid import MapGrid
 from bayes_seis.posterior.volume import VolumePosterior
+from bayes_seis.problems.fields import GaussianFieldPrior
 from bayes_seis.problems.profile.invert import checked_depths, depth_grid
 from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.volume import groups
@@ -63,7 +64,8 @@ def invert_volume(
     depths: km below the `datum`, "surface" or "sea level", at which Vs is stored.
     elevation: `Stations`, or a grid of metres as an `xarray.DataArray` or a NetCDF file; by default
         the paths' own station elevations. It is averaged over `smoothing` km, or half the spacing.
-    maps: arguments for `invert_map`: any of prior, grid, noise and rays.
+    maps: arguments for `invert_map`: any of prior, grid, noise and rays. The prior is a
+        `GaussianFieldPrior` by default.
     min_rays, min_periods: a node uses a map that is resolved there and has `min_rays` rays, and is
         inverted if one curve has `min_periods` periods; by default half of them, and at least 3.
     min_error: the least error of a node's velocity, as a share of it.
@@ -97,15 +99,15 @@ def invert_volume(
     below = (wanted[:, None, None] + lift).round(9)
 
     kept = groups.draws_kept(data, len(wanted), settings.chains)
-    recipe = Recipe(used, noise, bool(earth_flattening), *kept)
+    recipe = Recipe(used, noise, bool(earth_flattening), *kept, data.surveyed)
     fingerprint = digest(recipe, data.velocity, data.sigma, data.lengths, below, mapped.labels)
     tasks = batch(dataclasses.replace(settings, seed=seed), "nodes", fingerprint)
-    priors, results = run_nodes(data, below, recipe, tasks)
+    drawn, results = run_nodes(data, below, recipe, tasks)
     found = groups.volume_groups(data, results, wanted, datum, ground)
     if "posterior" not in found:
         raise InputError(f"every node failed: {found['nodes']['verdict'].values[data.nodes[0]]}")
-    found |= groups.prior_group(priors, recipe)
-    found["nodes"].attrs["prior_seconds"] = sum(float(p.get("seconds", 0)) for p in priors)
+    found["prior"] = groups.prior_group(drawn, recipe)
+    found["nodes"].attrs["prior_seconds"] = float(drawn["seconds"])
     converged, verdict = groups.verdict(found["nodes"], mapped)
     return assemble.finish(
         "volume",
@@ -153,7 +155,7 @@ def _maps(
         )
     if not (options is None or (isinstance(options, dict) and options.keys() <= {*MAP_OPTIONS})):
         raise InputError(f"maps is {options!r}; give a dict with any of {', '.join(MAP_OPTIONS)}")
-    options, parts = dict(options or {}), split(paths)
+    options, parts = {"prior": GaussianFieldPrior(), **(options or {})}, split(paths)
     grid = options.pop("grid", None)
     if not isinstance(grid, MapGrid):
         step, grid = grid, MapGrid.around(paths, grid)

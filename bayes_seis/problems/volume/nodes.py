@@ -14,8 +14,8 @@ from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.chain import predictions
 from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.loop import Models
-from bayes_seis.engine.noise import build_observations
-from bayes_seis.engine.plugs import Schedule
+from bayes_seis.engine.noise import Noise, build_observations
+from bayes_seis.engine.plugs import CompiledTarget, Plug, Schedule
 from bayes_seis.engine.prior import balanced, draw_prior
 from bayes_seis.engine.run import Samples, run
 from bayes_seis.engine.tasks import Result, Tasks
@@ -28,8 +28,7 @@ from bayes_seis.problems.profile.problem import ProfileProblem
 from bayes_seis.problems.volume.curves import NodeCurves
 from bayes_seis.problems.volume.maps import budget, is_final
 
-SCHEDULE = Schedule(temperatures=2, warm_up=4000, sampling=16_000)
-KEPT_PRIOR_DRAWS = 250
+SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=5, sampling=40_000)
 QUANTILES = (np.arange(240) + 0.5) / 240
 
 
@@ -42,6 +41,7 @@ class Recipe:
     earth_flattening: bool
     draws: int
     data_draws: int
+    surveyed: dict[str, tuple[float, ...]]  # The periods of each wave, at any node.
 
 
 class Node(NamedTuple):
@@ -64,35 +64,50 @@ class NodeProblem(ProfileProblem):
             data.gaps[1:] = np.diff(np.log(periods)) / length
         self.observations = build_observations(self.datasets, self.places)
         self.schedule = SCHEDULE
+        if self.checks:
+            self._check_all_periods(recipe)
 
+    def _check_all_periods(self, recipe: Recipe) -> None:
+        """Apply the rule on trapped waves at the periods that this node lacks, too.
 
-def _failure(error: Exception) -> Result:
-    return {"failure": np.array(f"{type(error).__name__}: {error}")}
+        Every node then has the same prior, so that none of their differences comes from it.
+        """
+        curves = list(self.curves)
+        for wave, periods in recipe.surveyed.items():
+            own = {
+                period for curve in self.curves if curve.wave == wave for period in curve.periods
+            }
+            if others := [period for period in periods if period not in own]:
+                curves.append(DispersionCurve(others, np.ones(len(others)), 0.1, wave=wave))
+        wide = ProfileProblem(
+            curves, self.prior, [Noise()] * len(curves), self.depths, recipe.earth_flattening
+        )
+        solved = wide.survey.curves._replace(curves=self.survey.curves.curves)
+        self.survey, self.memory = wide.survey._replace(curves=solved), wide.memory
+        forward, *self.checks = (
+            Plug(plug.function, self.survey, self.memory)
+            for plug in (self.targets[0].plug, *self.checks)
+        )
+        self.targets = [CompiledTarget(forward, self.datasets, self.memory.periods)]
 
 
 def _prior(job: tuple[Node, Recipe]) -> Result:
-    """The repaired prior on the number of layers, and draws, for one set of periods."""
+    """The repaired prior on the number of layers, and draws from the prior."""
     node, recipe = job
-    began, grid = time.thread_time(), depth_grid(recipe.prior)
-    try:
-        problem = balanced(NodeProblem(node, recipe))
-        layers = problem.layers(draw_prior(problem, PRIOR_DRAWS, 0))
-    except Exception as error:  # Only the nodes with these periods are lost.
-        return _failure(error)
-    vs = value_at(layers["top"], layers["vs"], grid)[0]
-    kept = slice(None, None, PRIOR_DRAWS // KEPT_PRIOR_DRAWS)
+    began, problem = time.thread_time(), balanced(NodeProblem(node, recipe))
+    layers = problem.layers(draw_prior(problem, PRIOR_DRAWS, 0))
+    vs = value_at(layers["top"], layers["vs"], depth_grid(recipe.prior)).astype(np.float32)
     return {
         "log_count": problem.space.log_count,
-        "quantiles": np.quantile(vs, QUANTILES, axis=0).astype(np.float32),
-        **{name: layers[name][:, kept].astype(np.float32) for name in ("top", "vs")},
+        "quantiles": np.quantile(vs[0], QUANTILES, axis=0),
+        "vs": vs,
+        "n_layers": np.isfinite(layers["vs"]).sum(axis=-1),
         "seconds": np.array(time.thread_time() - began),
     }
 
 
 def _invert(job: tuple[Node, Recipe, Result, Controls]) -> Result:
     node, recipe, prior, controls = job
-    if "failure" in prior:
-        return prior
     began = time.thread_time()
     try:
         problem = NodeProblem(node, recipe)
@@ -100,7 +115,7 @@ def _invert(job: tuple[Node, Recipe, Result, Controls]) -> Result:
             problem.space = problem.space._replace(log_count=prior["log_count"])
         result = _reduced(problem, run(problem, controls), node, recipe, prior)
     except Exception as error:  # One node must not cost the others.
-        return _failure(error)
+        return {"failure": np.array(f"{type(error).__name__}: {error}")}
     return result | {"budget": budget(controls), "seconds": np.array(time.thread_time() - began)}
 
 
@@ -161,24 +176,15 @@ def _fit(problem: NodeProblem, samples: Samples, models: Models, step: int) -> R
 
 def run_nodes(
     data: NodeCurves, depths: np.ndarray, recipe: Recipe, tasks: Tasks
-) -> tuple[list[Result], Iterator[Result]]:
-    """The prior of each distinct set of periods, the fullest first, and each node's result.
-
-    `depths` is [depth, y, x], below the surface.
-    """
-    places = data.nodes
-    nodes = [Node(*data.at(place), depths[:, *place]) for place in places]
-    sets = [tuple(np.isfinite(data.velocity[:, *place])) for place in places]
-    examples = dict(sorted(zip(sets, nodes, strict=True), key=lambda item: -sum(item[0])))
-    jobs = [(node, recipe) for node in examples.values()]
-    found = tasks.map(_prior, jobs, "priors", lambda saved: "failure" not in saved)
-    priors = dict(zip(examples, found, strict=True))
-    work = [
-        (node, recipe, priors[own], tasks.controls_for(str(place)))
-        for node, own, place in zip(nodes, sets, places, strict=True)
-    ]
+) -> tuple[Result, Iterator[Result]]:
+    """The prior, and each node's result. `depths` is [depth, y, x], below the surface."""
+    nodes = {place: Node(*data.at(place), depths[:, *place]) for place in data.nodes}
+    fullest = max(nodes.values(), key=lambda node: sum(map(len, node.curves)))
+    (prior,) = tasks.map(_prior, [(fullest, recipe)], "priors")
+    shared = {name: prior[name] for name in ("log_count", "quantiles")}
+    work = [(node, recipe, shared, tasks.controls_for(str(at))) for at, node in nodes.items()]
 
     def reusable(saved: Result) -> bool:
         return "failure" not in saved and is_final(saved, tasks.controls)
 
-    return list(priors.values()), tasks.map(_invert, work, "nodes", reusable)
+    return prior, tasks.map(_invert, work, "nodes", reusable)

@@ -1,0 +1,227 @@
+"""Slices and sections of any 3-D result, and the nodes of a Vs volume."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayes_seis.errors import InputError
+from bayes_seis.plot import geographic, style
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_seis.posterior.map_grid import MapGrid
+    from bayes_seis.posterior.volume import VolumePosterior
+
+MOST_SLICES = 8
+_NAMES = {"vs": "Vs", "vp": "Vp", "vp_vs": "Vp/Vs"}
+_COLOURS = {"mean": "roma", "anomaly": "vik_r", "std": "lajolla_r"}
+
+
+def telling_depths(fields: xr.Dataset) -> np.ndarray:
+    """Up to four stored depths, spread over those at which most is resolved."""
+    share = fields["resolved"].mean(("y", "x")).values
+    good = np.flatnonzero(share >= share.max() / 2)
+    chosen = np.quantile(good, [0.1, 0.3, 0.55, 0.8], method="nearest")
+    return fields["depth"].values[np.unique(chosen)]
+
+
+def _depth_label(depth: xr.DataArray) -> str:
+    datum = depth.attrs.get("datum", "sea level")
+    return f"below {'the ' * (datum == 'surface')}{datum}"
+
+
+def _label(fields: xr.Dataset, name: str) -> str:
+    quantity = style.plain(_NAMES.get(fields.attrs["variable"], fields.attrs["variable"]))
+    units = {"1": "", "percent": " (%)"}.get(unit := fields[name].attrs["units"], f" ({unit})")
+    text = {"mean": f"Mean {quantity}", "anomaly": f"{quantity} anomaly", "std": "Deviation"}
+    return text[name] + units
+
+
+def _colouring(fields: xr.Dataset, name: str) -> dict[str, Any]:
+    """Colours that span what is resolved. Slow is red, and so is a high Vp/Vs."""
+    values = fields[name].values
+    trusted = values[fields["resolved"].values & np.isfinite(values)]
+    trusted = trusted if trusted.size else values[np.isfinite(values)]
+    low, high = np.quantile(trusted, [0.01, 0.99]) if trusted.size else (0.0, 1.0)
+    if name == "anomaly":
+        high = max(-low, high)
+        low = -high
+    colours = style.colours(_COLOURS[name])
+    if fields.attrs["variable"] == "vp_vs" and name != "std":
+        colours = colours.reversed()
+    return {"cmap": colours, "vmin": low, "vmax": high}
+
+
+def _colour_bar(axis: Axes, mesh: Any, label: str, **look: Any) -> None:
+    look = {"location": "bottom", "extend": "both", "ticks": MaxNLocator(3), "pad": 0.03} | look
+    axis.figure.colorbar(mesh, ax=axis, label=label, **look)
+
+
+def draw_plan(
+    axis: Axes,
+    grid: MapGrid,
+    values: np.ndarray,
+    stations: xr.Dataset | None,
+    resolved: np.ndarray | None = None,
+    **colouring: Any,
+) -> Any:
+    """`values[y, x]` as a square about each node, with stations; returns the mesh."""
+    x, y = (np.r_[a[0] - grid.spacing, a, a[-1] + grid.spacing] for a in (grid.x, grid.y))
+    padded = np.pad(values.astype(float), 1, constant_values=np.nan)
+    shown = None if resolved is None else np.pad(resolved, 1)
+    mesh = geographic.draw_field(axis, x, y, padded, shown, **colouring)
+    if stations is not None:
+        geographic.draw_stations(axis, grid.frame, stations["latitude"], stations["longitude"])
+        marks: Any = axis.collections[-1]
+        marks.set_sizes(marks.get_sizes() / 2)
+    geographic.geographic_axes(axis, grid.frame, x, y)
+    axis.tick_params(labelsize=6)
+    return mesh
+
+
+def draw_slice(
+    axis: Axes, level: xr.Dataset, name: str, grid: MapGrid, stations: xr.Dataset | None
+) -> None:
+    """The "mean", "anomaly" or "std" at one depth."""
+    values, resolved = level[name].values, level["resolved"].values
+    mesh = draw_plan(axis, grid, values, stations, resolved, **_colouring(level, name))
+    _colour_bar(axis, mesh, _label(level, name), aspect=16)
+
+
+def _plan_shape(grid: MapGrid) -> float:
+    return float(np.clip((grid.shape[0] + 1) / (grid.shape[1] + 1), 0.4, 1.8))
+
+
+@style.drawing()
+def plot_slices(
+    slices: xr.Dataset, grid: MapGrid, stations: xr.Dataset | None, anomaly: bool
+) -> Figure:
+    """A column for each depth: the mean or the anomaly, over the standard deviation."""
+    if (count := slices.sizes["depth"]) > MOST_SLICES:
+        raise InputError(f"a figure holds {MOST_SLICES} depths at most, not {count}")
+    side = min(style.PAGE / min(count, 4), 3.0)
+    figure = style.new_figure(side * count + 0.5, 2 * (side * _plan_shape(grid) + 0.8) + 0.3)
+    axes = figure.subplots(2, count, squeeze=False)
+    for k, column in enumerate(axes.T):
+        level = slices.isel(depth=k)
+        for axis, name in zip(column, ("anomaly" if anomaly else "mean", "std"), strict=True):
+            draw_slice(axis, level, name, grid, stations)
+            axis.tick_params(labelleft=k == 0)
+            axis.set_title(f"{float(level['depth']):.3g} km", loc="left")
+    geographic.draw_scale_bar(axes[0, 0])
+    style.letter(axes.flat)
+    figure.supxlabel(f"Depths {_depth_label(slices['depth'])}. Faded: not resolved.", size=7)
+    return figure
+
+
+def draw_section(axis: Axes, section: xr.Dataset, name: str) -> None:
+    """The "mean", "anomaly" or "std" by depth and distance, under the ground where it is known."""
+    distance, depth = section["distance"].values, section["depth"].values
+    values, resolved = section[name].values, section["resolved"].values
+    mesh = geographic.draw_field(
+        axis, distance, depth, values, resolved, **_colouring(section, name)
+    )
+    top = depth[0]
+    if "elevation" in section and section["depth"].attrs.get("datum") != "surface":
+        ground = -section["elevation"].values / 1000
+        axis.plot(distance, ground, color=style.DATA, zorder=3)
+        top = min(top, np.nanmin(ground)) - 0.03 * np.ptp(depth)
+    if len(depth) > 1:
+        axis.set_ylim(depth[-1], top)
+    axis.set_ylabel(f"km {_depth_label(section['depth'])}")
+    _colour_bar(axis, mesh, _label(section, name), location="right", ticks=None, pad=0.01)
+
+
+def draw_line(
+    axis: Axes, section: xr.Dataset, grid: MapGrid, covered: np.ndarray, stations: xr.Dataset | None
+) -> None:
+    """Where a section runs, over the nodes that have a model."""
+    draw_plan(axis, grid, np.where(covered, 0.2, np.nan), stations, cmap="Greys", vmin=0, vmax=1)
+    x, y = grid.frame.to_xy(section["latitude"], section["longitude"])
+    axis.plot(x, y, color=style.ESTIMATE, linewidth=1.5, zorder=6)
+    visible = np.flatnonzero(section["mean"].notnull().any("depth").values)
+    for name, end in (("A", visible[0]), ("B", visible[-1])):
+        box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
+        axis.text(x[end], y[end], name, ha="center", va="center", size=7, bbox=box, zorder=7)
+    geographic.draw_scale_bar(axis)
+
+
+@style.drawing()
+def plot_section(
+    section: xr.Dataset,
+    grid: MapGrid,
+    covered: np.ndarray,
+    stations: xr.Dataset | None,
+    anomaly: bool,
+) -> Figure:
+    """The mean or the anomaly over the standard deviation, beside a map of the line."""
+    figure = style.new_figure(style.PAGE, 4.0)
+    axes = figure.subplot_mosaic("ac;bc", width_ratios=[2.6, 1])
+    draw_section(axes["a"], section, "anomaly" if anomaly else "mean")
+    draw_section(axes["b"], section, "std")
+    draw_line(axes["c"], section, grid, covered, stations)
+    axes["a"].set_title("From A to B; faded: not resolved", loc="left")
+    axes["b"].set_xlabel("Distance (km)")
+    style.letter(axes[key] for key in "abc")
+    return figure
+
+
+def draw_mean_profile(axis: Axes, profile: xr.Dataset) -> None:
+    """The regional mean with its interval, and how much the nodes differ."""
+    depth, mean, spread = (profile[name].values for name in ("depth", "mean", "spread"))
+    band: Any = {"color": style.FILL, "alpha": 0.3, "linewidth": 0}
+    axis.fill_betweenx(depth, profile["low"], profile["high"], label="90 % interval", **band)
+    axis.plot(mean, depth, color=style.ESTIMATE, label="mean")
+    sides = np.column_stack([mean - spread, mean + spread])
+    axis.plot(sides, depth, ":", color=style.ESTIMATE)[0].set_label("spread of nodes")
+    axis.set(xlabel=_label(profile, "mean"), ylabel=f"km {_depth_label(profile['depth'])}")
+    axis.margins(y=0)
+    axis.invert_yaxis()
+    axis.legend(loc="lower left", handlelength=1.2)
+
+
+def draw_curves(axis: Axes, result: VolumePosterior) -> None:
+    """The mean over the nodes of the maps' velocities, and of what the profiles predict."""
+    observed = result.observed_data["velocity"].where(result.nodes["r_hat"].notnull())
+    table = observed.mean(("y", "x")).to_dataframe()
+    table["predicted"] = result.predicted["velocity"].mean(("chain", "draw", "y", "x")).values
+    for (wave, kind), curve in table.groupby(["wave", "kind"]):
+        (line,) = axis.plot(curve["period"], curve["predicted"])
+        label = f"{str(wave).capitalize()} {kind}"
+        axis.plot(curve["period"], curve["velocity"], ".", color=line.get_color(), label=label)
+    axis.set(xlabel="Period (s)", ylabel="Velocity (km/s)")
+    axis.legend(handlelength=1)
+
+
+@style.drawing()
+def plot_nodes(result: VolumePosterior) -> Figure:
+    """The regional profile and curves, and each node's periods, misfit and R-hat."""
+    grid, nodes = result.grid, result.nodes
+    height = 1.5 * _plan_shape(grid)
+    figure = style.new_figure(style.PAGE, 3.7 + height)
+    axes = figure.subplot_mosaic(
+        "abbb;acde", width_ratios=[1.3, 1, 1, 1], height_ratios=[2, height]
+    )
+    draw_mean_profile(axes["a"], result.mean_profile())
+    axes["a"].set_title("Regional profile", loc="left")
+    draw_curves(axes["b"], result)
+    axes["b"].set_title("Mean over the nodes: maps (dots) and profiles (lines)", loc="left")
+    bad = nodes["status"].isin(["not converged", "failed"]).values
+    for key, name, label in (
+        ("c", "periods", "Periods used"),
+        ("d", "misfit", "RMS misfit, in errors"),
+        ("e", "r_hat", "R-hat; ×: not converged"),
+    ):
+        values = nodes[name].where(nodes["periods"] > 0).values
+        mesh = draw_plan(axes[key], grid, values, None, cmap=style.colours("batlow_r"))
+        _colour_bar(axes[key], mesh, label, extend="neither", aspect=14)
+        axes[key].tick_params(labelleft=key == "c", labelbottom=key == "c")
+    axes["e"].plot(*(a[bad] for a in np.meshgrid(grid.x, grid.y)), "x", color=style.WARNING)
+    style.letter(axes[key] for key in "abcde")
+    return figure
