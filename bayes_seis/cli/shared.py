@@ -53,6 +53,7 @@ def destinations(options: dict[str, Any], *inputs: Path) -> tuple[Path, Path]:
     from bayes_seis.plot.style import check_format
 
     output = options.pop("output") or Path(inputs[0].resolve().stem + ".nc")
+    output = writable_path(output)
     figure = options.pop("figure") or output.with_suffix(".png")
     check_format(figure)
     written = [path.resolve() for path in (output, figure, options.get("checkpoint")) if path]
@@ -61,7 +62,7 @@ def destinations(options: dict[str, Any], *inputs: Path) -> tuple[Path, Path]:
             raise InputError(
                 f"{path} would be overwritten by another of this run's files; rename one"
             )
-    return writable_path(output), writable_path(figure)
+    return output, writable_path(figure)
 
 
 def print_summary(result: Posterior, every_row: bool = False) -> None:

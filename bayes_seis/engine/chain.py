@@ -33,7 +33,9 @@ class Program:
         ]
         self.plugs = [plug for group in groups for plug in group]
         self.firsts = [sum(map(len, groups[:i])) for i in range(1, len(groups))]
-        self._data = [plug.data and Packed(plug.data) for plug in self.plugs]
+        records = {id(plug.data): plug.data for plug in self.plugs if plug.data}
+        packed = {key: Packed(record) for key, record in records.items()}
+        self._data = [packed.get(id(plug.data)) for plug in self.plugs]
         self.table = np.zeros((len(self.plugs), 8), np.int64)
         self.table[:, loop.FUNCTION] = [plug.function.address for plug in self.plugs]
         self.table[:, loop.DATA] = [data.address if data else 0 for data in self._data]
@@ -72,7 +74,7 @@ class Chain:
 
     def __init__(self, program: Program, seed: int, index: int, rungs: int, room: int) -> None:
         self.program = program
-        self._arguments = program, seed, index, rungs
+        self._arguments = program, seed, index, rungs, room
         problem, moves = program.problem, len(program.problem.moves)
         self.ladder = loop.Ladder(
             models=problem.models(2 * rungs),
@@ -144,7 +146,7 @@ class Chain:
             if self._call(loop.adopt, replica, START_ATTEMPTS) == -math.inf:
                 raise InputError(
                     f"none of {START_ATTEMPTS:,} models drawn from the prior meets its constraints "
-                    "and predicts all the data; check that the prior and the data agree"
+                    f"and predicts all the data; {self.program.problem.start_hint()}"
                 )
 
     def evaluate(self, fixed: np.ndarray, cells: np.ndarray, count: np.ndarray) -> float:
@@ -203,18 +205,18 @@ class Chain:
             array[: len(saved)] = saved
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (*self._arguments, self.room), self.state()
+        return type(self), self._arguments, self.state()
 
     def __setstate__(self, state: list[np.ndarray]) -> None:
         self.restore(state)
 
 
 def predictions(problem: Problem, draws: loop.Models) -> np.ndarray:
-    """The data that each of `(chain, draw)` models predicts, all data sets end to end."""
+    """The data that each of `(chain, draw)` models predicts, end to end; NaN if none."""
     chain = Chain(Program(problem), 0, 0, 1, 2)
     size = len(problem.observations.observed)
     predicted = np.full((*draws.counts.shape[:2], size), np.nan)
     for i in np.ndindex(predicted.shape[:2]):
-        chain.evaluate(*(array[i] for array in draws))
-        predicted[i] = chain.ladder.outputs[0, :size]
+        if chain.evaluate(*(array[i] for array in draws)) > -math.inf:
+            predicted[i] = chain.ladder.outputs[0, :size]
     return predicted

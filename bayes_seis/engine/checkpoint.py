@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis import __version__
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike, replacing
 
-FORMAT = 1
+REMEDY = "It was left as it is; give another checkpoint name, or delete it to start again"
 
 
 def write(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Replace the checkpoint at `path`."""
-    text = json.dumps({"checkpoint_format": FORMAT, **header})
+    text = json.dumps({"version": __version__, **header})
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez(file, allow_pickle=False, **contents)
@@ -26,16 +27,15 @@ def write(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, np.nda
 
 def read(path: Path, expected: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A checkpoint's header and arrays, provided that the header holds what is `expected`."""
-    remedy = "It was left as it is; give another checkpoint name, or delete it to start again"
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         header = json.loads(arrays.pop("header").tobytes())
-        version = header["checkpoint_format"]
+        version = header["version"]
     except (zipfile.BadZipFile, ValueError, KeyError, EOFError, TypeError, OSError):
-        raise InputError(f"{path} is not a checkpoint, or is damaged. {remedy}") from None
-    if version != FORMAT:
-        raise InputError(f"{path} was written by another version of bayes_seis. {remedy}")
+        raise InputError(f"{path} is not a checkpoint, or is damaged. {REMEDY}") from None
+    if version != __version__:
+        raise InputError(f"{path} was written by another version of bayes_seis. {REMEDY}")
     for key, value in expected.items():
         if header.get(key) != value:
             cause = (
@@ -43,5 +43,5 @@ def read(path: Path, expected: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
                 if key == "problem"
                 else f"{key}={header.get(key)!r}, not {value!r}"
             )
-            raise InputError(f"{path} belongs to a run with {cause}. {remedy}")
+            raise InputError(f"{path} belongs to a run with {cause}. {REMEDY}")
     return header, arrays

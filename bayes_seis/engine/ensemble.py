@@ -50,6 +50,7 @@ class EnsembleChain(Chain):
         self._kept = np.zeros((steps, *self._walkers.shape))
         self._kept_scores = np.zeros((steps, len(self._walkers), 1))
         super().__init__(program, seed, index, 1, steps)
+        self._arguments = program, seed, index, 1, room
 
     def _keep_generator(self, state: Any) -> None:
         self._generator[:-1], self._generator[-1] = state[1], state[2]
@@ -65,7 +66,7 @@ class EnsembleChain(Chain):
         return np.array([(self.evaluate(*m), self.ladder.log_likelihood[0]) for m in models])
 
     def start(self) -> None:
-        scout = Chain(*self._arguments, len(self._walkers))
+        scout = Chain(*self._arguments[:-1], len(self._walkers))
         scout.start()
         for annealing in (SETTLING_SWEEPS * len(self._walkers) // 2, 0):
             scout.begin_stage(SETTLING_SWEEPS)

@@ -9,27 +9,36 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from typing import TypeVar
 
 import numpy as np
 
 from bayes_seis.engine.chain import Chain, Program
+from bayes_seis.engine.diagnostics import diagnose
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.moves.redraw import redraw
 from bayes_seis.engine.moves.standard import standard_moves
 from bayes_seis.engine.plugs import Move, Plug
 from bayes_seis.engine.problem import Problem
 from bayes_seis.engine.space import Partition
+from bayes_seis.errors import DataWarning
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
-ROUNDS = (2_000, 4_000, 8_000, 16_000, 32_000, 32_000, 32_000)  # Sweeps of each measurement of Z.
-SWEEPS_A_DRAW = 25
+TUNING_SWEEPS = 2_000
+# The sweeps of each measurement of Z. Those after the first seven are run only while some count is
+# visited less than `EVEN` times as often as the average.
+ROUNDS = (2_000, 4_000, 8_000, 16_000, *[32_000] * 3, *[64_000] * 6, *[256_000] * 6)
+LEAST_ROUNDS, EVEN = 7, 0.5
+SWEEPS_A_DRAW = (25, 100, 400)  # Tried in turn, until the counts have `PRIOR_ESS`.
+PRIOR_ESS = 300
 
 
 def _data_off(problem: Problem, seed: int, room: int) -> Chain:
     """A chain on the prior, with the standard moves. It predicts only if the checks need it."""
-    plain = copy.copy(problem)
+    plain = copy.copy(problem.for_prior())
+    plain.space, plain.stated_space = problem.space, problem.stated_space
     plain.moves = standard_moves(problem.space, problem.places, problem.partitions)
     # Sorting values that were drawn within different bounds would not give the prior.
     sorts = (problem.space.partitions[:, Partition._fields.index("increasing")] >= 0).any()
@@ -41,11 +50,31 @@ def _data_off(problem: Problem, seed: int, room: int) -> Chain:
 
 def _stage(chain: Chain, sweeps: int, adapting: bool) -> Models:
     chain.begin_stage(math.ceil(sweeps / chain.room))
+    for stop in range(0, sweeps, 20_000):  # In slices, so that Ctrl-C is heard.
+        chain.advance(stop, adapting)
     return Models(*chain.advance(sweeps, adapting).draws()[:3])
 
 
 def _normalise(log_count: np.ndarray) -> None:
     log_count -= np.logaddexp.reduce(log_count, axis=1, keepdims=True)
+
+
+def _reweight(weights: np.ndarray, pooled: np.ndarray, visits: np.ndarray, sweeps: int) -> None:
+    """One step of Berg's multicanonical recursion (2003, Comput. Phys. Commun. 153, 397).
+
+    The ratio of visits to neighbouring counts is pooled with earlier rounds' by its precision.
+    """
+    padded = visits + 0.5
+    precision = sweeps * padded[1:] * padded[:-1] / (padded[1:] + padded[:-1])
+    pooled += precision
+    weights[1:] -= np.cumsum(np.diff(np.log(padded)) * precision / pooled)
+    # Z falls about geometrically, so the trend is a good guess for counts not yet reached.
+    top = np.flatnonzero(pooled > 10 * sweeps).max(initial=-1) + 1
+    if top > 0:
+        slope = max((weights[top] - weights[max(top - 3, 0)]) / min(top, 3), 0.0)
+        weights[top + 2 :] = weights[top + 1 : top + 2] + slope * np.arange(
+            1, len(weights) - top - 1
+        )
 
 
 def balanced(problem: AnyProblem) -> AnyProblem:
@@ -57,23 +86,34 @@ def balanced(problem: AnyProblem) -> AnyProblem:
     problem.space = problem.space._replace(log_count=log_count)
     log_count[np.isfinite(stated)] = 0.0  # Every count must be visited, however unlikely.
     _normalise(log_count)
-    chain = _data_off(problem, 0, 4 * ROUNDS[0])
+    chain = _data_off(problem, 0, 8_000)
     chain.start()
-    _stage(chain, ROUNDS[0], adapting=True)
+    _stage(chain, TUNING_SWEEPS, adapting=True)
 
-    # The multicanonical recursion of Berg (2003, Comput. Phys. Commun. 153, 397): each round's
-    # ratio of visits to neighbouring counts is pooled with earlier rounds' by its precision.
-    evidence = np.zeros_like(log_count[:, 1:])
-    for sweeps in ROUNDS:
-        counts = _stage(chain, sweeps, adapting=False).counts
+    pooled = [np.zeros(p.most - p.least) for p in problem.partitions]
+    reached = [np.zeros(p.most - p.least + 1, bool) for p in problem.partitions]
+    for done, sweeps in enumerate(ROUNDS, 1):
+        counts, rare = _stage(chain, sweeps, adapting=False).counts, {}
         for p, partition in enumerate(problem.partitions):
             used = slice(partition.least, partition.most + 1)
-            visits = np.bincount(counts[:, p], minlength=partition.most + 1)[used] + 0.5
-            precision = sweeps * visits[1:] * visits[:-1] / (visits[1:] + visits[:-1])
-            pooled = evidence[p, partition.least : partition.most]
-            pooled += precision
-            log_count[p, used][1:] -= np.cumsum(np.diff(np.log(visits)) * precision / pooled)
+            visits = np.bincount(counts[:, p], minlength=partition.most + 1)[used]
+            _reweight(log_count[p, used], pooled[p], visits, sweeps)
+            reached[p] |= visits > 0
+            if (seldom := np.flatnonzero(visits < EVEN * visits.mean())).size:
+                rare[p] = seldom
         _normalise(log_count)
+        # Counts below the least ever reached are impossible, and more rounds would not help.
+        if done >= LEAST_ROUNDS and all(s[-1] < reached[p].argmax() for p, s in rare.items()):
+            break
+    for p, seldom in rare.items():
+        partition = problem.partitions[p]
+        listed = ", ".join(map(str, seldom + partition.least))
+        warnings.warn(
+            f"the constraints make {listed} {partition.name} rarer than their stated prior, or "
+            "impossible; the result's `prior` group shows the prior that was really used",
+            DataWarning,
+            stacklevel=3,
+        )
     log_count += stated
     _normalise(log_count)
     return problem
@@ -84,8 +124,12 @@ def draw_prior(problem: Problem, number: int, seed: int) -> Models:
     chain = _data_off(problem, seed, number)
     chain.start()
     if problem.constrained or problem.terms:
-        _stage(chain, ROUNDS[0], adapting=True)
-        draws = _stage(chain, number * SWEEPS_A_DRAW, adapting=False)
+        _stage(chain, TUNING_SWEEPS, adapting=True)
+        for sweeps in SWEEPS_A_DRAW:
+            draws = _stage(chain, number * sweeps, adapting=False)
+            ess = diagnose(np.hstack([draws.counts, draws.fixed])[None]).ess_bulk
+            if ess.min() > min(PRIOR_ESS, number / 4):
+                break
     else:
         draws = problem.models(number)
         for i in range(number):

@@ -66,6 +66,8 @@ class Problem:
         self.stated_space = self.space  # `prior.balanced` may reweight the counts in `space`.
         self.observations = build_observations(self.datasets, self.places)
         self.targets: list[CompiledTarget] = [target.bind(self) for target in targets]
+        # The fingerprint cannot see into a user's function.
+        self.opaque = not all(isinstance(target, CompiledTarget) for target in targets)
         self.moves = list(
             standard_moves(self.space, self.places, self.partitions) if moves is None else moves
         )
@@ -148,6 +150,14 @@ class Problem:
                 raise InputError(f"derived {name!r} must have the same shape for every model")
             quantities[name] = np.array(results, float).reshape(shape + np.shape(results[0]))
         return quantities
+
+    def for_prior(self) -> Problem:
+        """A problem with the same parameters and constraints, which may be cheaper to check."""
+        return self
+
+    def start_hint(self) -> str:
+        """What to try if no first model can be found."""
+        return "check that the prior and the data agree"
 
     def label(self, name: str, index: tuple[int, ...]) -> str:
         """What to call one element of a quantity in a message."""

@@ -59,6 +59,7 @@ class _Stage:
     goal: int
     warm: bool = False
     warm_up_sweeps: int = 0
+    hurried_by: int | None = None  # The `max_steps` that cut warm-up short.
 
 
 def _started(chain: Chain) -> Chain:
@@ -122,7 +123,12 @@ class _Run:
             if self.path.exists():
                 stated = {key: value for key, value in self.settings.items() if value is not None}
                 header, arrays = checkpoint.read(self.path, {"problem": self.fingerprint, **stated})
-                self.settings["seed"], room = header["seed"], max(room, header["room"])
+                self.settings["seed"] = header["seed"]
+                if self.limit > (header["stage"]["hurried_by"] or self.limit):
+                    header = None  # There is now room for a proper warm-up, so begin again.
+                else:
+                    room = max(room, header["room"])
+        self.room = room
         if self.settings["seed"] is None:
             self.settings["seed"] = secrets.randbits(32)
         size = room * self.controls.chains * sum(a.nbytes for a in self.problem.models(1))
@@ -138,17 +144,35 @@ class _Run:
         ]
         if header is None:
             self.stage = _Stage(window=0, goal=min(self.schedule.warm_up, self.limit // 4))
+            if self.stage.goal < self.schedule.warm_up:
+                self.stage.hurried_by = self.limit
             self._each(_started)
             self._begin_stage()
         else:
             self.stage = _Stage(**header["stage"])
             for i, chain in enumerate(self.chains):
                 chain.restore([arrays[f"{i}.{j}"] for j in range(len(chain.state()))])
+            if self.problem.opaque and self.controls.use_data:
+                self._check_forward_model()
+
+    def _check_forward_model(self) -> None:
+        """Refuse a checkpoint whose last draws no longer have the likelihood they had."""
+        probe = Chain(self.chains[0].program, 0, 0, 1, 2)
+        for chain in self.chains:
+            for *model, saved in zip(*(array[-1:] for array in chain.draws()), strict=True):
+                possible = probe.evaluate(*model) > -math.inf
+                if not (
+                    possible
+                    and math.isclose(probe.ladder.log_likelihood[0], saved[0], abs_tol=1e-6)
+                ):
+                    raise InputError(
+                        f"{self.path} was made with another forward model. {checkpoint.REMEDY}"
+                    )
 
     def save(self) -> None:
         if self.path is not None and self.consistent:
             began = time.monotonic()
-            header = {"problem": self.fingerprint, "room": self.chains[0].room, **self.settings}
+            header = {"problem": self.fingerprint, "room": self.room, **self.settings}
             arrays = {
                 f"{i}.{j}": array
                 for i, chain in enumerate(self.chains)
@@ -182,14 +206,17 @@ class _Run:
         stage = self.stage
         spent = stage.warm_up_sweeps + stage.goal
         length = stage.goal * (2 if stage.window else 1)
-        last = stage.window + 1 >= self.schedule.windows or spent + length > self.limit // 2
+        last = stage.window + 1 >= self.schedule.windows
         warm = last or (stage.window > 0 and self._assess().rhat < WARM_RHAT)
+        hurried_by = stage.hurried_by
+        if not warm and spent + length > self.limit // 2:
+            warm, hurried_by = True, self.limit
         self.consistent = False
         if warm:
             length = max(self.schedule.sampling, 2 * stage.goal if stage.window else 0)
             for chain in self.chains:
                 chain.end_warm_up()
-        self.stage = _Stage(stage.window + 1, length, warm, spent)
+        self.stage = _Stage(stage.window + 1, length, warm, spent, hurried_by)
         self._begin_stage()
         self.consistent = True
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import functools
-import hashlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -48,28 +47,12 @@ class Target:
     def bind(self, problem: Problem) -> CompiledTarget:
         """The target in the form that the loop calls."""
         problem.caller(self.forward)  # Refuses an unknown argument now, rather than in the run.
-        identity = _Identity(_digest(self.forward))
         if is_jitted(self.forward):
-            plug = Plug(_CompiledForward(problem, self.forward), identity)
+            plug = Plug(_CompiledForward(problem, self.forward))
         else:
             size = len(self.datasets[0].observed)
-            plug = Plug(_python_forward, identity, _MailboxFactory(problem, self.forward, size))
+            plug = Plug(_python_forward, None, _MailboxFactory(problem, self.forward, size))
         return CompiledTarget(plug, self.datasets)
-
-
-class _Identity(NamedTuple):
-    """Makes a checkpoint depend on the forward model's code."""
-
-    digest: int
-
-
-def _digest(function: Any) -> int:
-    code = getattr(getattr(function, "py_func", function), "__code__", None)
-    if code is None:
-        return 0
-    numbers = [c for c in code.co_consts if isinstance(c, int | float)]
-    described = code.co_code + repr((numbers, code.co_names)).encode()
-    return int.from_bytes(hashlib.sha256(described).digest()[:7])
 
 
 class _CompiledForward(PlugIn):

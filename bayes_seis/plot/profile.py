@@ -90,7 +90,10 @@ def draw_fit(axis: Axes, result: ProfilePosterior, name: str) -> None:
         ("posterior_predictive", 0.2, "90 % with noise"),
         ("predicted", 0.55, "90 % of predictions"),
     ):
-        low, high = np.quantile(result.groups[group][name], [0.05, 0.95], axis=(0, 1)) * scale
+        low, high = np.nanquantile(result.groups[group][name], [0.05, 0.95], axis=(0, 1)) * scale
+        if len(period) == 1:
+            axis.vlines(period, low, high, style.FILL, alpha=alpha, linewidth=8, label=label)
+            continue
         axis.fill_between(
             period, low, high, color=style.FILL, alpha=alpha, linewidth=0, label=label
         )
@@ -113,9 +116,9 @@ def draw_fit(axis: Axes, result: ProfilePosterior, name: str) -> None:
 def plot_profile(result: ProfilePosterior) -> Figure:
     """Vs with depth, interfaces, the fit to each curve and the number of layers."""
     names = [str(name) for name in result.observed_data.data_vars]
-    columns = 1 if len(names) < 3 else 2
+    columns = 1 if len(names) < 3 else max(2, math.isqrt(len(names)))
     rows = math.ceil((len(names) + 1) / columns)
-    figure = style.new_figure(style.PAGE * (1 if columns == 1 else 1.3), max(4.6, 1.6 * rows))
+    figure = style.new_figure(style.PAGE * (0.7 + 0.3 * columns), max(4.6, 1.6 * rows))
     grid = figure.add_gridspec(rows, 2 + columns, width_ratios=[2.6, 1] + [2.2] * columns)
     density = figure.add_subplot(grid[:, 0])
     interfaces = figure.add_subplot(grid[:, 1], sharey=density)

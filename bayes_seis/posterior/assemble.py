@@ -7,6 +7,7 @@ import datetime
 import functools
 import importlib.metadata
 import json
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -24,6 +25,8 @@ from bayes_seis.errors import ConvergenceWarning
 from bayes_seis.posterior.ensemble import FORMAT_VERSION, STATISTICS, of_kind
 
 DRAWS = ("chain", "draw")
+REPAIRED = "the prior on the count is repaired for constraints by Monte Carlo"
+MAX_PREDICTIONS = 2_000_000  # Beyond this the groups by datum keep only some of the draws.
 
 
 @dataclasses.dataclass
@@ -85,8 +88,10 @@ def sample_stats(problem: Problem, samples: Samples) -> xr.Dataset:
 
 def data_groups(problem: Problem, samples: Samples, schema: Schema) -> dict[str, xr.Dataset]:
     """The data, what each draw predicts with and without noise, and the pointwise likelihood."""
-    predicted = predictions(problem, samples.models)
-    values = problem.values(samples.models)
+    chains, draws = samples.models.counts.shape[:2]
+    every = max(1, math.ceil(chains * draws * len(problem.observations.observed) / MAX_PREDICTIONS))
+    models = Models._make(array[:, ::every] for array in samples.models)
+    predicted, values = predictions(problem, models), problem.values(models)
     rng = np.random.default_rng([samples.settings["seed"], 1])
     groups: dict[str, dict[str, np.ndarray]] = {
         name: {}
@@ -98,7 +103,9 @@ def data_groups(problem: Problem, samples: Samples, schema: Schema) -> dict[str,
             "log_likelihood",
         )
     }
-    schema = Schema(dict(schema.dims), schema.coords, dict(schema.units))
+    schema = Schema(
+        dict(schema.dims), {**schema.coords, "draw": np.arange(0, draws, every)}, dict(schema.units)
+    )
     start = 0
     for data in problem.datasets:
         own, start = predicted[..., start : start + len(data.observed)], start + len(data.observed)
@@ -158,6 +165,7 @@ def finish(
         "settings": json.dumps(dict(settings)),
         "versions": _versions(),
         "created_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "approximations": "none",
         **attributes,
     }
     if not converged:

@@ -149,7 +149,7 @@ class Posterior:
             for flat in sorted({worst, *np.linspace(0, len(labels) - 1, share + 2)[1:-1].round()}):
                 at = np.unravel_index(int(flat), variable.shape[2:])
                 element = variable[(slice(None), slice(None), *at)]
-                if np.isfinite(element).all():
+                if np.isfinite(element).all() and element.min() < element.max():
                     chosen[labels[int(flat)]] = element
         return chosen
 

@@ -40,4 +40,5 @@ def invert(problem: Problem, **controls: Any) -> Posterior:
         verdict=assemble.verdict(samples),
         prior="\n".join(map(repr, [*problem.partitions, *problem.parameters])),
         settings=samples.settings,
+        approximations=assemble.REPAIRED if problem.space is not problem.stated_space else "none",
     )

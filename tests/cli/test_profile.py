@@ -56,6 +56,7 @@ def test_a_run_that_has_not_converged_is_saved_and_says_so(capsys):
         ("profile site.csv --figure x.doc", ".png"),
         ("profile site.csv -o site.csv", "overwritten"),
         ("profile site.csv --increasing --chains 1", "chains"),
+        ("profile site.csv -o .", "folder"),
         ("profile", "CURVE"),
         ("summary site.csv", "NetCDF"),
         ("invert", "No such command"),

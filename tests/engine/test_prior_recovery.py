@@ -173,6 +173,20 @@ def test_a_wrong_ratio_fails():
         check(1.2)
 
 
+def test_the_repair_reaches_counts_that_are_almost_never_allowed():
+    layers = bs.Layers("layers", {"top": (0, 1)}, {"v": (0, 1)}, (1, 25))
+    problem = bs.Problem([layers], [], terms=[Plug(reject_unsorted)], constrained=True)
+    repair = balanced(problem).space.log_count[0, 1:26] - np.cumsum(np.log(np.arange(1, 26)))
+    assert np.abs(repair - repair.mean()).max() < 0.5  # Of a range of 58.
+
+
+def test_counts_that_the_constraints_forbid_are_named():
+    corridor = bs.Uniform([1, 3], [2, 4], depths=[0, 10])
+    layers = bs.Layers("layers", {"top": (0, 10)}, {"v": corridor}, (1, 6))
+    with pytest.warns(bs.DataWarning, match="make 1, 2 layers rarer"):
+        balanced(bs.Problem([layers], []))
+
+
 def test_draws_from_a_constrained_prior():
     layers = bs.Layers("layers", {"top": (0, 1)}, {"v": (0, 1)}, (1, 4))
     problem = bs.Problem([layers], [], terms=[Plug(reject_unsorted)], constrained=True)

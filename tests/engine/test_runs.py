@@ -38,6 +38,8 @@ def test_draws_depend_on_the_seed_and_not_on_the_workers(reference):
     assert_same(go(threads=3), reference)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_same(go(executor=pool), reference)
+        short = {"sampler": "emcee", "max_steps": 300}
+        assert_same(go(executor=pool, **short), go(**short))
     assert go(seed=6).models.fixed[0, 0, 0] != reference.models.fixed[0, 0, 0]
     assert len(set(reference.models.fixed[:, 0, 0])) == 4
 
@@ -90,13 +92,19 @@ def test_a_finished_run_is_extended(tmp_path, reference):
     np.testing.assert_array_equal(longer.models.fixed[:, : earlier.shape[1]], earlier)
 
 
+def test_a_warm_up_that_max_steps_cut_short_is_done_again(tmp_path, reference):
+    assert not go(checkpoint=tmp_path / "run", max_steps=200).converged
+    assert_same(go(checkpoint=tmp_path / "run"), reference)
+
+
 def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
     path = tmp_path / "run"
-    go(checkpoint=path, max_steps=200)
+    go(checkpoint=path)
     saved = path.read_bytes()
     for changed, cause in [
         ({"own": problem(observed=OBSERVED + 0.1)}, "other data"),
         ({"own": problem(forward=lambda a, b: a - b * X)}, "forward model"),
+        ({"own": problem(forward=lambda a, b, s=2: a + b * X * s)}, "forward model"),
         ({"seed": 6}, "seed=5"),
         ({"chains": 3}, "chains=4"),
     ]:

@@ -215,6 +215,7 @@ def test_waves_trapped_under_a_fast_lid_are_excluded(sites):
     assert_mean(result.prior.n_layers.values.reshape(4, -1), 7, slack=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:POOR FIT")
 def test_without_the_rule_trapped_waves_are_allowed(sites):
     curve = bs.read_curve(sites / "mejillones_mean_curve.csv", sigma=0.03)
     layers = [bs.FixedLayer(4.4, (2, 6)), bs.FixedLayer((1.5, 2.6), (1, 3)), bs.FixedLayer(4.4)]
@@ -250,6 +251,47 @@ def test_a_limit_on_drops():
     for group in (result.models, result.prior_models):
         ratio = group.vs / np.fmax.accumulate(group.vs.values, axis=-1)
         assert 0.9 - 1e-12 <= ratio.min() < 0.91
+
+
+def test_a_prior_that_cannot_fit_is_reported_though_the_chains_agree():
+    prior = bs.ProfilePrior((1.5, 2.6), 10, (2, 4), increasing=True)
+    with pytest.warns(bs.DataWarning) as caught:
+        result = bs.invert_profile(synthetic(), prior, seed=1)
+    assert result.converged
+    for text in (result.verdict, " ".join(str(w.message) for w in caught)):
+        assert "POOR FIT" in text
+        assert "bound of 2.6 km/s" in text
+
+
+@unconverged
+def test_metres_for_max_depth_are_noticed():
+    curve = bs.DispersionCurve([0.05, 0.1], [0.15, 0.2], 0.01)
+    with pytest.warns(bs.DataWarning, match="in metres"):
+        result = bs.invert_profile(
+            curve, bs.ProfilePrior(max_depth=30, layers=3, increasing=True), max_steps=200
+        )
+    assert "n_layers" not in [axis.get_title() for axis in result.plot_rank().axes]
+
+
+def test_a_thin_slow_cover_lies_within_the_derived_priors_interval():
+    model = elastic(np.array([0.3, 2.2, 0]), np.array([2.0, 2.9, 3.5]))
+    curve = synthetic(model, np.geomspace(1.25, 5, 8), 0.03)
+    vs = bs.invert_profile(curve, bs.ProfilePrior(increasing=True), depths=[0.1], seed=1)["vs"]
+    assert vs.quantile(0.05) < 2.0 < vs.quantile(0.95)
+
+
+@unconverged
+def test_the_prior_holds_only_models_in_which_the_modes_exist():
+    curve = synthetic(periods=np.geomspace(0.5, 1.5, 40), wave="love", mode=1)
+    result = bs.invert_profile(curve, bs.ProfilePrior(layers=(2, 4)), seed=1, max_steps=200)
+    for _, model in stacks(result, "prior_models"):
+        assert np.isfinite(dispersion.phase_velocity(*model, curve.periods, "love", 1)).all()
+
+
+def test_priors_are_cut_to_what_is_physical():
+    assert 0 < bs.ProfilePrior(vs=bs.Gaussian(3, 0.3)).vs.low < 0.01
+    layers = [bs.FixedLayer((1, 2), thickness=(0, 30)), bs.FixedLayer((2, 3))]
+    assert bs.ProfilePrior(layers=layers).completed(synthetic()).max_depth > 30
 
 
 def test_depths_that_the_data_cannot_see_are_marked():

@@ -83,11 +83,14 @@ def predict_curves(data: int, memory: int, step: Step) -> float:
 
 
 @plug_in
-def exclude_trapped_waves(data: int, memory: int, step: Step) -> float:
-    """Excludes a model with a low-velocity zone if a fitted mode hardly reaches the surface."""
+def exclude_unseen_modes(data: int, memory: int, step: Step) -> float:
+    """Excludes a model in which a fitted mode does not exist, or is trapped in a buried channel."""
     survey, work = view(data, Survey), view(memory, Workspace)
+    for root in step.cache:
+        if np.isnan(root):
+            return -np.inf
     n = build(survey.recipe, step.candidate, work.scratch_stack)
-    if worst_drop(work.scratch_stack[2, :n]) == 0.0:
+    if survey.min_surface_amplitude == 0.0 or worst_drop(work.scratch_stack[2, :n]) == 0.0:
         return 0.0
     for b in range(len(survey.curves.branches)):
         wave, _, start, stop = survey.curves.branches[b]

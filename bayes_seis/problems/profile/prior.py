@@ -12,7 +12,15 @@ import numpy as np
 
 from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.parameters import count_range
-from bayes_seis.engine.priors import CountPrior, LogUniform, as_prior, log_count_prior, varies
+from bayes_seis.engine.priors import (
+    CountPrior,
+    Gaussian,
+    LogUniform,
+    as_prior,
+    likely_range,
+    log_count_prior,
+    varies,
+)
 from bayes_seis.errors import InputError
 
 DENSITY_RULES = ("berteussen", "gardner", "nafe-drake")
@@ -46,12 +54,16 @@ def _checked(name: str, value: Any, allow: str = "both") -> Any:
         wanted = "bounds, as (low, high)" if number else "one number"
         raise InputError(f"{name} is {value!r}; give {wanted}")
     result: Any = float(value) if number else as_prior(value, name)
-    low, high = (result, result) if number else result.bounds
     least, most, units = _RANGES[name]
-    if not least < low <= high <= most:
-        raise InputError(
-            f"{name} is {value!r}; keep it within {least:.4g} and {most:g} {units}".strip()
-        )
+    if isinstance(result, Gaussian) and least < result.mean < most:
+        # Its tails are cut where the quantity stops being physical.
+        low, high = max(result.low, least + 1e-3 * result.mean), min(result.high, most)
+        result = dataclasses.replace(result, low=low, high=high)
+    low, high = (result, result) if number else result.bounds
+    thin = name in ("thickness", "bottom") and not number and low == least
+    if not (least < low or thin) or not high <= most:
+        limits = f"above {least:.4g} and at most {most:g} {units}"
+        raise InputError(f"{name} is {value!r}; it must be {limits}".strip())
     return result
 
 
@@ -76,7 +88,7 @@ class FixedLayer:
     def __post_init__(self) -> None:
         for name in ("vs", "thickness", "bottom", "vs_bottom", "vp_vs", "density"):
             object.__setattr__(self, name, _checked(name, getattr(self, name)))
-        count_range(self.sublayers, "sublayers", 1, 50)
+        object.__setattr__(self, "sublayers", count_range(self.sublayers, "sublayers", 1, 50)[1])
         if self.vs is None or (self.thickness is not None and self.bottom is not None):
             raise InputError("a FixedLayer takes vs, and either thickness or bottom")
 
@@ -122,6 +134,7 @@ class ProfilePrior:
     min_surface_amplitude: float = 0.2
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "min_depth", self.min_depth or None)
         allowed = {"vs": "prior", "vp_vs": "both", "density": "number"}
         for name in ("vs", "vp_vs", "density", "max_depth", "min_depth"):
             object.__setattr__(
@@ -168,6 +181,15 @@ class ProfilePrior:
         """Whether the layers are a list of `FixedLayer`."""
         return isinstance(self.layers[0], FixedLayer)
 
+    def _deepest_bottom(self) -> float:
+        """How deep the fixed layers, if any, may reach."""
+        depth = 0.0
+        for layer in self.layers[:-1] if self.is_fixed else ():
+            extent = layer.bottom if layer.thickness is None else layer.thickness
+            extent = extent if isinstance(extent, float) else likely_range(extent)[1]
+            depth = extent if layer.thickness is None else depth + extent
+        return min(depth, 2400.0)
+
     def completed(self, curves: DispersionCurve | Sequence[DispersionCurve]) -> ProfilePrior:
         """This prior, with what it leaves open derived from the curves."""
         curves = [curves] if isinstance(curves, DispersionCurve) else curves
@@ -181,9 +203,11 @@ class ProfilePrior:
             if self.water_depth and slowest > 1.3:  # The wave is partly in the water.
                 slowest, fastest = 0.5 * slowest, 1.5 * fastest
             if self.max_depth is None:
-                derived["max_depth"] = _rounded(lengths.max() / 2)
+                derived["max_depth"] = _rounded(
+                    max(lengths.max() / 2, 1.2 * self._deepest_bottom())
+                )
                 if self.min_depth is None and not self.is_fixed:
-                    derived["min_depth"] = _rounded(lengths.min() / 4)
+                    derived["min_depth"] = _rounded(lengths.min() / 20)
             if self.vs is None and not self.is_fixed:
                 highest = max(min(2.0 * fastest, 5.0), 1.25 * fastest)
                 derived["vs"] = LogUniform(_rounded(0.6 * slowest), _rounded(min(highest, 10.0)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +30,7 @@ from bayes_seis.problems.profile.prior import DENSITY_RULES, FixedLayer, Profile
 from forward.dispersion.chain import LOVE, RAYLEIGH, workspace
 
 MAX_POINTS = 5000
+PRIOR_POINTS = 32
 _RULES = dict(
     zip(DENSITY_RULES, (structure.BERTEUSSEN, structure.GARDNER, structure.NAFE_DRAKE), strict=True)
 )
@@ -165,8 +167,10 @@ class ProfileProblem(Problem):
                     structure.limit_drops, structure.DropLimit(recipe, max_drop), self.memory.stack
                 )
             ]
-        if max_drop > 0 and prior.min_surface_amplitude > 0:
-            checks = [Plug(compiled.exclude_trapped_waves, self.survey, self.memory)]
+        # If Vs increases, the fundamental modes exist and reach the surface, Love's given a layer.
+        bare = (len(prior.layers) if prior.is_fixed else prior.layers[0]) == 1
+        if max_drop > 0 or any(c.mode > 0 or (c.wave == "love" and bare) for c in curves):
+            checks = [Plug(compiled.exclude_unseen_modes, self.survey, self.memory)]
         velocities = recipe.places[:, [structure.VS, structure.VS_BOTTOM]].ravel()
         bottoms = recipe.places[recipe.by_bottom == 1, structure.EXTENT]
         orders = Orders(velocities[velocities >= 0], bottoms[bottoms >= 0])
@@ -183,6 +187,25 @@ class ProfileProblem(Problem):
             place = RatioPlace(-1 if prior.vp_vs_by_layer else self.places["vp_vs"].start)
             plug = Plug(keep_rayleigh_velocity, place)
             self.moves.append(Move("vp_vs with vs", plug, scale=0.2, rate=0.35))
+
+    def for_prior(self) -> Problem:
+        """The same with few enough periods to measure the constraints quickly."""
+        if max(map(len, self.curves)) <= PRIOR_POINTS:
+            return self
+        curves = [copy.copy(curve) for curve in self.curves]
+        for curve in curves:
+            spaced = np.linspace(0, len(curve) - 1, min(len(curve), PRIOR_POINTS)).round()
+            rows = np.argsort(curve.periods)[spaced.astype(int)]
+            curve.periods, curve.velocity = curve.periods[rows], curve.velocity[rows]
+            curve.sigma = None if curve.sigma is None else curve.sigma[rows]
+        noise, flattening = [d.noise for d in self.datasets], self.survey.curves.earth_flattening
+        return ProfileProblem(curves, self.prior, noise, self.depths, flattening)
+
+    def start_hint(self) -> str:
+        higher = [f"{c.label}, up to {c.periods.max():g} s" for c in self.curves if c.mode > 0]
+        if higher:
+            return f"a higher mode ({'; '.join(higher)}) needs slow, deep layers to exist at all"
+        return "check that the bounds leave room for a half-space faster than the layers above it"
 
     def stacks(self, models: Models) -> np.ndarray:
         """Thickness, Vp, Vs and density as `[chain, draw, 4, layer]`, padded with NaN."""
