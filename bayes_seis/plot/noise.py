@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bayes_seis.files import PathLike
 from bayes_seis.plot import style
@@ -43,7 +44,7 @@ def draw_noise_direction(axis: Any, table: Any) -> None:
     axis.set_theta_direction(-1)
     axis.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
     axis.set_ylim(0, None)
-    axis.locator_params(axis="y", nbins=3)
+    axis.set_yticks(MaxNLocator(3).tick_values(*axis.get_ylim())[1:-1])
     axis.tick_params(axis="x", pad=-2)
 
 

@@ -289,7 +289,7 @@ def _shaped(data: Any, dated: bool, n_days: int) -> Array:
     try:
         values = np.asanyarray(data)
         if np.iscomplexobj(values):
-            raise TypeError("they are complex; give spectra to `numpy.fft.irfft` first")
+            raise TypeError("they are complex; give spectra to `Correlations.from_spectra`")
         values = np.ma.filled(values.astype(np.result_type(values, np.float32), copy=False), np.nan)
         if values.dtype.kind != "f":
             raise TypeError(f"they are of type {values.dtype}")

@@ -28,7 +28,7 @@ def ground_motion(
     settings: Settings,
 ) -> list[tuple[str, Array]]:
     """("Z", samples (1, size)) and ("NE", samples (2, size)), those that are wanted and exist."""
-    notes, end = archive.notes, start + size / settings.sampling_rate
+    notes, end = archive.notes, start + (size - 0.01) / settings.sampling_rate
 
     def read(channel: str) -> tuple[Array, Any, float | None] | None:
         """Samples, the orientation in the inventory, and the azimuth in the SAC header."""

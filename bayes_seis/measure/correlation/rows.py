@@ -15,6 +15,7 @@ from bayes_seis.errors import InputError
 
 CROSS = ("ZZ", "RR", "TT", "ZR", "RZ", "ZT", "TZ", "RT", "TR")
 AUTO = ("ZZ", "NN", "EE", "ZN", "ZE", "NE")
+_NEEDS = {"Z": "Z", "N": "N", "E": "E", "R": "NE", "T": "NE"}
 
 Channel = tuple[str, str]  # A station, and Z, N or E.
 
@@ -58,15 +59,14 @@ def plan_rows(
             continue
         longest = max(longest, float(distance[i, j]))
         for one, two in components or CROSS:
+            if _NEEDS[one] not in letters[names[i]] or _NEEDS[two] not in letters[names[j]]:
+                continue
             terms = [
                 (a * b, (names[i], p), (names[j], q))
                 for p, a in _weights(one, azimuth[i, j]).items()
                 for q, b in _weights(two, azimuth[j, i] + 180).items()
             ]
-            if all(
-                p in letters[names[i]] and q in letters[names[j]] for _, (_, p), (_, q) in terms
-            ):
-                rows.append(Row(names[i], names[j], one + two, terms))
+            rows.append(Row(names[i], names[j], one + two, terms))
     return rows, longest
 
 

@@ -59,10 +59,11 @@ def correlate_day(
     lags = np.arange(-settings.lag_size, settings.lag_size + 1)
     for at in range(0, len(rows), 256):
         some = slice(at, at + 256)
-        mixed = np.einsum("rt,rtf->rf", weights[some], sums[terms[some]])
-        spectra = np.zeros((len(mixed), len(gain)), dtype=np.complex64)
-        spectra[:, bins] = mixed * scale / np.maximum(counts[some, None], 1)
-        stacks[some] = fft.irfft(spectra, n_fft)[:, lags]
+        shares = weights[some] / np.maximum(counts[some, None], 1)
+        spectra = np.zeros((len(shares), len(gain)), dtype=np.complex64)
+        for term in np.flatnonzero(shares.any(axis=0)):
+            spectra[:, bins] += sums[terms[some, term]] * (shares[:, [term]] * scale)
+        stacks[some] = fft.irfft(spectra, n_fft).take(lags, axis=1)
     return stacks, counts
 
 
@@ -104,7 +105,8 @@ def _sum_products(
     taper = (np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2).astype(np.float32)
     block = min(max(int(BLOCK_BYTES / (8 * n_channels * n_bins)), 16), 128)
     bins_at_once = max(int(BLOCK_BYTES / (8 * n_channels * max(n_channels, 64 * block))), 1)
-    sums = np.zeros((products.shape[1], n_bins), dtype=np.complex64)
+    sums = np.zeros((n_bins, products.shape[1]), dtype=np.complex64)
+    entries = products[0] * n_channels + products[1]
     own = np.zeros((n_channels, n_bins), dtype=np.float32)
     for at in range(0, n_windows, block):
         usable = whole[:, at : at + block]
@@ -121,7 +123,8 @@ def _sum_products(
             power = np.square(np.abs(spectrum))
             level = power.mean(axis=0) if n > 1 else power[0]
             energy = np.maximum(level.mean(axis=1), _TINY)
-            own[channel : channel + n] += (usable[channel] / energy) @ power
+            if (entries == channel * (n_channels + 1)).any() or n > 1:
+                own[channel : channel + n] += (usable[channel] / energy) @ power
             if settings.whitening == "none":
                 level = energy[:, None]
             elif settings.whitening == "smooth":
@@ -135,8 +138,8 @@ def _sum_products(
         for low in range(0, n_bins, bins_at_once):
             part = spectra[low : low + bins_at_once]
             matrix = part.conj() @ part.transpose(0, 2, 1)
-            sums[:, low : low + bins_at_once] += matrix[:, products[0], products[1]].T
+            sums[low : low + bins_at_once] += matrix.reshape(len(part), -1).take(entries, axis=1)
     # Whitening would leave nothing of a channel's correlation with itself but a spike.
     itself = products[0] == products[1]
-    sums[itself] = own[products[0, itself]]
-    return sums
+    sums[:, itself] = own[products[0, itself]].T
+    return np.ascontiguousarray(sums.T)

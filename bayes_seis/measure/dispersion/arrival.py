@@ -125,7 +125,8 @@ class Arrival:
         cost = 2.5 * np.log1p(steps**2 / 4)
         # The floor keeps bands that were filtered out from steering the ridge.
         usual = np.median(envelopes, axis=1)
-        usual = np.hypot(usual, 0.3 * np.max(usual / self.centres) * self.centres) + 1e-30
+        white, long = np.sqrt(self.centres), self.centres * self.lags[-1] > 8
+        usual = np.hypot(usual, 0.5 * np.max((usual / white)[long], initial=0) * white) + 1e-30
         best, came_from = np.zeros(len(times)), []
         for envelope, level in zip(envelopes, usual, strict=True):
             # Half the squared SNR, less what the largest of a few peaks of noise reaches.

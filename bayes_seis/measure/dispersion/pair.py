@@ -31,7 +31,7 @@ LEAST_ERROR = 5e-4  # As a share of the velocity: interpolation between crossing
 MOST_WAVELENGTHS = 100.0
 FINEST = 0.025  # The deviation, in ln c, of the best guess that can be made of a velocity.
 LARGEST_RISE = 0.03  # Of ln c with frequency, beyond its errors.
-CLEAR_ENERGY = 10.0  # Pure noise reaches this in about one pair of 200.
+CLEAR_ENERGY = 10.0  # Pure noise reaches this in about one pair of 100.
 EARLIEST = 0.93  # The least group time of a surface wave, as a share of its phase time.
 
 
@@ -133,12 +133,14 @@ class Pair:
         sure = agreed >= criteria.min_probability
         # Within about a wavelength the two sides merge, and the envelope peaks early anyway.
         cycles = self.zeros[chosen] / (2 * np.pi)
-        early = (self.crossings.group_time * f < EARLIEST * cycles) | (self.crossings.precursor > 1)
+        early = (self.crossings.group_time * f < EARLIEST * cycles - 0.1) | (
+            self.crossings.precursor > 1
+        )
         early &= cycles > 1.5
         run = _widest_run(fitting & sure & ~early, chosen, f)
         run = _until_rise(run, velocity[self.branch], self.crossings, self.zeros[chosen])
         odd = [0.0, 0.0]
-        if len(run):
+        if len(run) >= FEWEST_CROSSINGS:
             speeds = velocity[self.branch, run][None]
             odd = np.ravel(implausibility(f[run], speeds, speeds > 0, self.wave)).tolist()
         self.probability = float(agreed.max())
@@ -197,6 +199,7 @@ def _until_rise(run: Array, velocity: Array, crossings: Crossings, phase: Array)
     """End the run where velocity has climbed with frequency, as when a faster wave takes over."""
     error = np.sqrt(np.diag(crossings.covariance) + PHASE_FLOOR**2) / phase
     y = np.log(velocity[run])
+    y[:1] = y[1:2] if len(y) > 1 else y  # The edge of the band may have pulled the first aside.
     risen = y - error[run] > np.minimum.accumulate(y + error[run]) + LARGEST_RISE
     return run[: int(y[: risen.argmax()].argmin()) + 1] if risen.any() else run
 
@@ -206,5 +209,5 @@ def _widest_run(good: Array, zero: Array, frequency: Array) -> Array:
     kept = np.flatnonzero(good)
     steps = np.diff(zero[kept])
     runs = np.split(kept, np.flatnonzero((steps < 1) | (steps > 3)) + 1)
-    runs = [run for run in runs if len(run) >= FEWEST_CROSSINGS]
+    runs = [run for run in runs if np.sum(np.diff(zero[run]) == 1) >= FEWEST_CROSSINGS - 1]
     return max(runs, key=lambda run: frequency[run[-1]] / frequency[run[0]], default=kept[:0])

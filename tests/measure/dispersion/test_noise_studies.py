@@ -1,0 +1,65 @@
+"""The studies of studies/noise, and with field data the results that they must reach."""
+
+import importlib
+import sys
+
+import numpy as np
+import pytest
+
+import bayes_seis as bs
+from studies.noise import synthetic
+
+
+@pytest.fixture
+def study(monkeypatch):
+    monkeypatch.setitem(sys.modules, "synthetic", synthetic)
+    return lambda name: importlib.import_module(f"studies.noise.{name}")
+
+
+def test_synthetic_mejillones_gives_the_forward_models_curve(study, tmp_path):
+    mejillones = study("mejillones")
+    paths = mejillones.main(quick=True, output=tmp_path)
+    z = (paths.velocity_km_s - mejillones.true_velocity(paths.period_s)) / paths.sigma_km_s
+    assert len(paths) > 120 and np.mean(np.abs(z) < 2) > 0.85
+
+
+def test_the_calibration_runs(study, capsys):
+    study("calibration").main(quick=True)
+    assert capsys.readouterr().out.count(", 0 on a wrong branch") == 2
+
+
+def test_feidong_agrees_with_the_authors_picks(study, field_data):
+    _, right, median = study("field").feidong(field_data)
+    assert right >= 22 and median < 0.02
+
+
+def test_the_swiss_pair_gives_both_waves(study, field_data):
+    paths, differences = study("field").swiss(field_data)
+    assert paths.report.accepted.all() and len(paths) >= 16
+    assert max(differences.values()) < 0.05
+
+
+def test_fournaise_runs_from_raw_counts(study, field_data):
+    correlations, paths = study("field").fournaise(field_data)
+    assert correlations.settings["responses"] and (correlations.windows == 1439).all()
+    assert correlations.distance_km == pytest.approx([4.10, 4.05, 5.64], abs=0.01)
+    assert len(paths) and (paths.velocity_km_s > 1).all() and (paths.velocity_km_s < 2.5).all()
+
+
+def test_rainier_is_flagged_or_plausible(study, field_data):
+    paths = study("field").rainier(field_data)
+    vertical = paths.report.query("component == 'ZZ'")
+    assert vertical.reason.str.startswith("precursors").sum() >= 4
+    assert (paths.velocity_km_s > 2.5).all() and (paths.velocity_km_s < 3.8).all()
+    assert np.median(paths.sigma_km_s / paths.velocity_km_s) > 0.01
+
+
+def test_the_quick_field_study_measures_iceland(study, field_data, tmp_path, capsys):
+    study("field").main(quick=True, output=tmp_path)
+    assert "Rayleigh: 2 of 2" in capsys.readouterr().out and (tmp_path / "iceland.png").exists()
+
+
+def test_ljr_substacks_are_dated_at_their_middles(field_data):
+    with pytest.warns(bs.DataWarning, match="now lag 0"):
+        c = bs.read_correlations(field_data / "ljr-correlations-dvv" / "substacks")
+    assert c.windows.shape == (6, 65) and str(c.days[0]).startswith("2016-01-15")
