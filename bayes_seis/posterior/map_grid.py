@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MAX_NODES = 100_000
 MAX_RADIUS_KM = 5000.0
-DEFAULT_NODES = (600, 20_000)  # Within these, a grid has two nodes for each pair of stations.
+DEFAULT_NODES = (600, 20_000)  # Within these, a grid has three nodes for four pairs of stations.
 SEGMENT_KM = 200.0  # A great circle is straight over this length in the map's frame.
 SAMPLES = 4  # Points on a ray for each spacing of its length.
 
@@ -67,7 +67,7 @@ class MapGrid:
         low, high = points.min(axis=0), points.max(axis=0)
         extent = np.maximum(high - low, 0.2 * (high - low).max()) + 0.08 * (high - low).max()
         if spacing is None:
-            wanted = np.clip(2 * len(pairs), *DEFAULT_NODES)
+            wanted = np.clip(0.75 * len(pairs), *DEFAULT_NODES)
             spacing = float(f"{math.sqrt(extent.prod() / wanted):.2g}")
         if not (isinstance(spacing, numbers.Real) and 0 < spacing <= extent.max() / 2):
             raise InputError(

@@ -58,7 +58,9 @@ def peer(paths: bs.Paths, grid: bs.MapGrid) -> tuple[np.ndarray, float]:
         state.save_to_extra_storage("map", velocity)
         return lengths @ (1 / velocity)
 
-    target = bb.likelihood.Target("times", paths.travel_time_s, std_min=0.05, std_max=2, std_perturb_std=0.02)  # fmt: skip
+    target = bb.likelihood.Target(
+        "times", paths.travel_time_s, std_min=0.05, std_max=2, std_perturb_std=0.02
+    )
     inversion = bb.BayesianInversion(
         bb.parameterization.Parameterization(cells),
         bb.likelihood.LogLikelihood(target, forward),
@@ -90,7 +92,7 @@ def main() -> None:
         rhat, ess, _ = diagnose(draws[..., crossed])
         print(
             f"{name}: {seconds:.0f} s; R-hat {np.median(rhat):.3f} (worst {rhat.max():.3f}); ESS "
-            f"{np.median(ess):.0f} (least {ess.min():.0f}); {np.median(ess) / seconds:.3g} a second",
+            f"{np.median(ess):.0f} (least {ess.min():.0f}); {np.median(ess) / seconds:.3g}/s",
             flush=True,
         )
         return float(np.median(ess) / seconds)

@@ -1,7 +1,7 @@
 """What freezing the rays costs, on a small synthetic survey.
 
 The reference solves the eikonal equation for every proposal, with the same grid, prior and noise,
-through `bs.invert` and its standard moves. It shares no sampling code with `invert_map` but the loop.
+through `bs.invert` and its standard moves. It shares only the loop with `invert_map`.
 """
 
 import itertools
@@ -57,7 +57,10 @@ def main(quick: bool = False) -> dict[str, tuple[float, float]]:
     print(
         f"Eikonal: {time.process_time() - start:.0f} s, median R-hat {rhat:.3f} and ESS {ess:.0f}"
     )
-    mean, std = exact["slowness"].mean(("chain", "draw")).values, exact["slowness"].std(("chain", "draw")).values  # fmt: skip
+    mean, std = (
+        exact["slowness"].mean(("chain", "draw")).values,
+        exact["slowness"].std(("chain", "draw")).values,
+    )
 
     found, prior = {}, bs.VoronoiPrior(CELLS, CONTRAST)
     model = {"grid": grid, "reference": REFERENCE, "synthetic": True, "seed": 1}

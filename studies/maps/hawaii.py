@@ -34,7 +34,10 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
         for smoothing in np.geomspace(0.02, 2, 3 if quick else 13)
         for damping in (0.03, 0.3, 1, 3)
     ]
-    score("least squares, tuned on the held-out paths", min(tuned, key=lambda t: np.sum((t - test.travel_time_s) ** 2)))  # fmt: skip
+    score(
+        "least squares, tuned on the held-out paths",
+        min(tuned, key=lambda t: np.sum((t - test.travel_time_s) ** 2)),
+    )
 
     for name, prior in {"gaussian": bs.GaussianFieldPrior(), "voronoi": bs.VoronoiPrior()}.items():
         short = {"max_steps": 1000 if name == "gaussian" else 30_000, "chains": 2} if quick else {}

@@ -59,7 +59,8 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
             found[name] = float(np.mean(shares))
             print(
                 f"{name}, {len(shares)} truths from the prior: {found[name]:.1%} "
-                f"± {np.std(shares) / len(shares) ** 0.5:.1%}, {min(shares):.0%} to {max(shares):.0%}",
+                f"± {np.std(shares) / len(shares) ** 0.5:.1%}, "
+                f"{min(shares):.0%} to {max(shares):.0%}",
                 flush=True,
             )
             if not quick:

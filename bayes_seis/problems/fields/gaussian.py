@@ -27,7 +27,7 @@ from bayes_seis.problems.fields.spectral import (
 
 MARGIN = 0.15  # Of the grid's width, on each side: cosines reflect the field at their box's walls.
 PROBES = 32
-LEADING_MODES, LEADING_DELAYS = 400, 200
+LEADING_MODES, LEADING_DELAYS = 500, 200
 MOST_ENTRIES = 1_000_000  # Beyond this a dense block costs more to learn than it saves.
 
 
@@ -106,8 +106,11 @@ class GaussianFieldProblem(FieldProblem):
         for place, name in enumerate(self.hyperparameters.inferred):
             of_field = name in ("contrast", "length")
             function = moves.walk_spectrum if of_field else moves.walk_noise
-            plug = Plug(function, moves.Walk(problem, place), memory)
-            chosen.append(Move(name, plug, 4.0 if of_field else 2.0, scale=0.03, rate=0.4))
+            plug = Plug(function, moves.Walk(problem, place, False), memory)
+            chosen.append(Move(name, plug, 3.0 if of_field else 1.5, scale=0.03, rate=0.4))
+        if self.hyperparameters.inferred[:2] == ["contrast", "length"]:
+            plug = Plug(moves.walk_spectrum, moves.Walk(problem, 1, True), memory)
+            chosen.append(Move("length with contrast", plug, 4.0, scale=0.03, rate=0.4))
         sweep = round(sum(move.weight for move in chosen))  # Steps for each draw of the field.
         modes = Parameter("coefficients", Gaussian(0.0, 1.0), len(self.basis.wavenumbers))
         super().__init__(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_seis.engine.random import normal
+from bayes_seis.engine.random import normal, uniform
 from bayes_seis.engine.records import view
 from bayes_seis.engine.state import (
     EVERYTHING,
@@ -53,6 +53,7 @@ TYPICAL_SHARE = 0.3
 class Walk(NamedTuple):
     problem: Spectral
     place: int  # In `Model.fixed`.
+    ridge: bool  # Whether the contrast follows the length, as it must for short modes to stay.
 
 
 @kernel(allocates=False, no_cpython_wrapper=True)
@@ -114,11 +115,16 @@ def walk_spectrum(data: int, memory: int, step: Step) -> Proposal:
     A mode that the data fix keeps its amplitude, and one that they do not see keeps its z: each z
     keeps its size relative to its posterior deviation, 1 / sqrt(1 + S² x information).
     """
-    (problem, place), solver = view(data, Walk), view(memory, Solver)
+    (problem, place, ridge), solver = view(data, Walk), view(memory, Solver)
     vectors, fit, delays = solver.scratch_vectors, solver.fit, problem.delays
     log_ratio = walk_setting(step, place)
     if log_ratio == -np.inf:
         return refusal()
+    if ridge:  # The contrast is the first parameter.
+        power = problem.basis.smoothness * (0.3 + 0.7 * uniform(step.rng))
+        factor = (step.candidate.fixed[place] / step.current.fixed[place]) ** power
+        step.candidate.fixed[0] *= factor
+        log_ratio += math.log(factor)
     old, new, values = vectors.other_scale, vectors.scale, step.candidate.fixed[delays.first :]
     spectrum(problem.basis, step.current, old[delays.size :])
     spectrum(problem.basis, step.candidate, new[delays.size :])
@@ -137,12 +143,12 @@ def walk_spectrum(data: int, memory: int, step: Step) -> Proposal:
         change = float(fit.work[RESIDUAL, datum]) ** 2 - float(residual[datum]) ** 2
         misfit += change * float(whitener[datum]) ** 2
     fit.log_likelihood[0] = step.cache[0] - 0.5 * misfit
-    return Proposal(log_ratio + math.log(jacobian), fixed_change(place, len(step.current.fixed)))
+    return Proposal(log_ratio + math.log(jacobian), fixed_change(0, len(step.current.fixed)))
 
 
 @move
 def walk_noise(data: int, memory: int, step: Step) -> Proposal:
-    (problem, place), fit = view(data, Walk), view(memory, Solver).fit
+    (problem, place, _), fit = view(data, Walk), view(memory, Solver).fit
     return propose_noise(problem.errors, problem.basis.settings, fit, step, place)
 
 

@@ -29,7 +29,8 @@ from forward.jit import kernel
 
 # A flag is redrawn here if the variance of its datum's prediction from all the others is above
 # this share of the error's. That does not depend on the flag itself, so the draw stays exact.
-LEVERAGE = 1.0
+LEVERAGE = 2.0
+ELSEWHERE, EMPTY = -1, -2  # In `Joint.index`: a cell that was not chosen, and one with no nodes.
 
 _vectorised = kernel(allocates=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 
@@ -44,11 +45,12 @@ def _choose(design: Design, mosaic: Mosaic, step: Step) -> int:
     while True:
         size, farthest = 0, 0.0
         for cell in range(count):
-            joint.index[mosaic.tag[r, cell]] = -1
+            joint.index[mosaic.tag[r, cell]] = EMPTY
         for tag in mosaic.owner[r]:
             square = squares[mosaic.cell[r, tag]]
             if joint.index[tag] < 0 and square <= limit:
                 joint.index[tag], size, farthest = size, size + 1, max(farthest, square)
+            joint.index[tag] = max(joint.index[tag], ELSEWHERE)
         homes, nodes = design.homes, mosaic.owner.shape[1]
         for station in range(len(homes)):
             chosen = joint.index[mosaic.owner[r, homes[station]]] >= 0
@@ -133,9 +135,13 @@ def _flag_data(design: Design, mosaic: Mosaic, step: Step, size: int) -> None:
     inverse_deviations(design.errors, design.settings, step.current, inverse)
     covariance, column = joint.matrix, joint.sums
     for datum in range(len(whitener)):
-        entries, variance = range(joint.starts[datum], joint.starts[datum + 1]), 0.0
+        first, variance = np.uint64(joint.starts[datum]), 0.0
+        entries = range(first, np.uint64(joint.starts[datum + 1]))
         for n in entries:
-            variance += joint.entries[n] * _along(joint, datum, covariance[joint.cells[n]])
+            row, earlier = covariance[joint.cells[n]], 0.0
+            for m in range(first, n):
+                earlier += joint.entries[m] * row[np.uint32(joint.cells[m])]
+            variance += joint.entries[n] * (2.0 * earlier + joint.entries[n] * row[joint.cells[n]])
         weight, narrow = beta * float(whitener[datum]) ** 2, beta * float(inverse[datum]) ** 2
         left, wide = max(1.0 - weight * variance, 1e-12), narrow / ratio**2
         if narrow * variance < LEVERAGE * left:
@@ -185,8 +191,15 @@ def redraw_jointly(design: Design, mosaic: Mosaic, step: Step) -> None:
         matrix[i, i] = joint.precision[i]
     for datum in range(len(residual)):
         weight = step.beta * float(whitener[datum]) ** 2
-        for n in range(joint.starts[datum], joint.starts[datum + 1]):
-            _spread(joint, datum, weight * joint.entries[n], matrix[joint.cells[n]])
+        first = np.uint64(joint.starts[datum])
+        for n in range(first, np.uint64(joint.starts[datum + 1])):  # Each pair of cells once.
+            row, factor = matrix[joint.cells[n]], weight * joint.entries[n]
+            row[joint.cells[n]] += factor * joint.entries[n]
+            for m in range(first, n):
+                row[np.uint32(joint.cells[m])] += factor * joint.entries[m]
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] += matrix[j, i]
     invert(matrix, size, joint.upper, joint.sums)
 
     for i in range(size):
@@ -206,8 +219,8 @@ def redraw_jointly(design: Design, mosaic: Mosaic, step: Step) -> None:
         residual[datum] -= _along(joint, datum, joint.mean)
     for cell in range(step.current.counts[0]):
         i = joint.index[mosaic.tag[r, cell]]
-        if i >= 0:
-            values[cell] += joint.mean[i]
+        if i != ELSEWHERE:
+            values[cell] = values[cell] + joint.mean[i] if i >= 0 else contrast * normal(step.rng)
             step.candidate.cells[0, len(design.nodes.points), cell] = values[cell]
     for station in range(delays.size):
         i, place = joint.of_node[nodes + station], delays.first + station

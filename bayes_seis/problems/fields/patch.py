@@ -92,7 +92,7 @@ class Patch(NamedTuple):
 class Joint(NamedTuple):
     """The work of `joint.redraw_jointly`, over the cells that it has chosen."""
 
-    index: ShortInts  # By tag, or -1.
+    index: ShortInts  # By tag; negative if not chosen.
     of_node: ShortInts
     node_value: Floats
     precision: Floats  # Of each unknown's prior.
@@ -243,7 +243,9 @@ def _sum_from_nodes(design: Design, mosaic: Mosaic, step: Step) -> None:
 def _gather(design: Design, mosaic: Mosaic, step: Step) -> None:
     """Fill the whitened systems before and after the step."""
     r, patch, dense = step.replica, mosaic.scratch_patch, mosaic.derivatives.shape[1] > 0
-    if not dense:
+    if dense:
+        patch.sizes[DATA] = len(patch.data) if patch.sizes[MOVED] else 0
+    else:
         _sum_from_nodes(design, mosaic, step)
     columns, whitener = patch.sizes[DATA], mosaic.fit.whitener[r] if dense else patch.whitener
     for row in range(patch.sizes[CELLS] + 1):

@@ -14,7 +14,7 @@ from bayes_seis.engine.state import PlugIn
 from bayes_seis.problems.fields import voronoi_moves as moves
 from bayes_seis.problems.fields.errors import new_fit
 from bayes_seis.problems.fields.linear import FieldProblem, Hyperparameters, LinearData
-from bayes_seis.problems.fields.patch import DATA, LARGEST_PATCH, Design, Joint, Mosaic, Patch
+from bayes_seis.problems.fields.patch import LARGEST_PATCH, Design, Joint, Mosaic, Patch
 from bayes_seis.problems.fields.priors import VoronoiPrior
 from bayes_seis.problems.fields.tessellation import blocked, render
 
@@ -22,7 +22,8 @@ from bayes_seis.problems.fields.tessellation import blocked, render
 MOST_DENSE_DATA = 6000
 MOST_DENSE_BYTES = 2**26
 MOST_TOGETHER = 600  # Cells whose values are drawn at once.
-LEAST_EFFORT = 0.08
+LEAST_EFFORT = 0.15
+UNSEEN_EFFORT = 0.3  # Steps where there are no data cost little, and the count of cells needs them.
 VALUES = (-100.0, 100.0)  # The flat prior that the loop sees; no value comes near its ends.
 
 
@@ -40,10 +41,9 @@ class MosaicMemory:
 
     def __call__(self, replicas: int) -> Mosaic:
         cells, nodes, data, rows = self.cells, self.nodes, self.data, LARGEST_PATCH + 4
-        sizes, everything = np.zeros(3, np.int64), np.arange(data, dtype=np.int32)
-        sizes[DATA] = data * self.dense
+        everything = np.arange(data, dtype=np.int32)
         patch = Patch(
-            sizes=sizes,
+            sizes=np.zeros(3, np.int64),
             members=np.zeros(cells, np.int32),
             row_of=np.zeros(cells, np.int32),
             moved=np.zeros((nodes + 1, 2), np.int32),
@@ -102,7 +102,8 @@ def _effort(data: LinearData) -> np.ndarray:
     weights = np.exp(-2 * data.errors.log_sigma)
     density = (weights @ data.matrix.power(2)).reshape([len(axis) for axis in data.axes])
     smooth = gaussian_filter(density, 1.5).ravel()
-    return np.clip(smooth / np.quantile(smooth[density.ravel() > 0], 0.8), LEAST_EFFORT, 1)
+    effort = np.clip(smooth / np.quantile(smooth[density.ravel() > 0], 0.8), LEAST_EFFORT, 1)
+    return np.where(density.ravel() > 0, effort, UNSEEN_EFFORT)
 
 
 def _design(data: LinearData, hyperparameters: Hyperparameters) -> Design:
@@ -165,16 +166,16 @@ class VoronoiProblem(FieldProblem):
         # Moves on the noise cost a pass over the data, so they are rarer the more cells there are.
         seldom = min(0.05, 3 / cells.most)
         chosen = [
-            Move("shift", plug(moves.shift_nucleus), 1.0, scale=0.25),
-            Move("values", plug(moves.redraw_values), seldom / 2),
+            Move("shift", plug(moves.shift_nucleus), 0.8, scale=0.25),
+            Move("values", plug(moves.redraw_values), 0.6 * seldom),
         ]
         if cells.least < cells.most:
-            chosen.append(Move("birth or death", plug(moves.birth_or_death), 1.0))
+            chosen.append(Move("birth or death", plug(moves.birth_or_death), 1.3))
             chosen.append(Move("split or merge", plug(moves.split_or_merge), 1.0, scale=0.4))
         for place, name in enumerate(self.hyperparameters.inferred):
             function = moves.walk_contrast if name == "contrast" else moves.walk_noise
             walk = Plug(function, moves.Walk(design, place), memory)
-            weight = 0.1 if name == "contrast" else 2 * seldom
+            weight = 10 * seldom if name == "contrast" else 2 * seldom
             chosen.append(Move(name, walk, weight, scale=0.03, rate=0.4))
         length = 50 * max(cells.most, 40)
         super().__init__(
