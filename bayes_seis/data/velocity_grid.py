@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -130,7 +131,9 @@ def _velocities(
             raise InputError(
                 f"{name} has shape {np.shape(values)}, but the axes ({order}) make {shape}"
             )
-        flat = checks.floats(np.ravel(values) if np.ndim(values) else values, name, np.prod(shape))
+        flat = checks.floats(
+            np.ravel(values) if np.ndim(values) else values, name, math.prod(shape)
+        )
         (checks.require_positive if name == "Vp/Vs" else checks.require_speed)(flat, name)
         return flat.reshape(shape)
 

@@ -39,6 +39,10 @@ def _draws(result: LocationPosterior, event: int) -> np.ndarray:
     return _local(result, *(result[name].values[..., event].ravel() for name in names))
 
 
+def _across(points: np.ndarray, plane: Any) -> tuple[np.ndarray, np.ndarray]:
+    return points[plane[0]], points[plane[1]]
+
+
 def _located(result: LocationPosterior) -> LocationPosterior:
     located = result.events["located"].values
     if not located.any():
@@ -61,7 +65,7 @@ def _outlines(
     low, high = _span(points.T, (1 - probability) / 5).T
     low, step = low - 0.3 * (high - low), np.maximum(1.6 * (high - low) / 63, 1e-9)
     places = (points - low) / step
-    density = gaussian_filter(np.histogram2d(*places.T, np.arange(65) - 0.5)[0], 3.2)
+    density = gaussian_filter(np.histogramdd(places, [np.arange(65) - 0.5] * 2)[0], 3.2)
     level = np.quantile(map_coordinates(density, places.T, order=1), 1 - probability)
     lines: Any = contour_generator(z=density.T).lines(max(level, 1e-3 * density.max()))
     return [((line * step + low) @ turn.T).clip(*box.T) for line in lines]
@@ -77,7 +81,7 @@ def _frame_axes(axis: Axes, result: LocationPosterior, plane: Any, limits: np.nd
     places = _local(result, stations.latitude, stations.longitude, -stations.elevation_m / 1000)
     places = places[:, ((places[:2] >= limits[:2, :1]) & (places[:2] <= limits[:2, 1:])).all(0)]
     look: Any = {"marker": "^", "color": "white", "edgecolor": style.DATA, "linewidth": 0.7}
-    axis.scatter(*places[list(plane)], 24, zorder=4, label="station", **look)
+    axis.scatter(*_across(places, plane), s=24, zorder=4, label="station", **look)
     across, up = np.array(result.settings["box_km"])[list(plane)]
     edge: Any = {"color": style.PRIOR, "linestyle": ":", "label": "search volume"}
     axis.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], **edge)
@@ -104,7 +108,7 @@ def draw_events(axis: Axes, result: LocationPosterior, plane: Any, clouds: Any) 
     axis.add_collection(LineCollection(outlines, **look))
     dots: Any = {"cmap": style.colours("batlow"), "linewidth": 0, "rasterized": size > 1000}
     area = np.clip(150 / size**0.5, 2, 16)
-    return axis.scatter(*places[list(plane)], area, places[2], zorder=3, **dots)
+    return axis.scatter(*_across(places, plane), s=area, c=places[2], zorder=3, **dots)
 
 
 @style.drawing()
@@ -136,15 +140,19 @@ def plot_catalogue(result: LocationPosterior) -> Figure:
 
 def draw_cloud(axis: Axes, result: LocationPosterior, plane: Any) -> None:
     """The first event's draws, their 50 and 90 % regions, and Geiger's solution."""
-    cloud, rows = _draws(result, 0), list(plane)
+    cloud = _draws(result, 0)
     estimate, geiger = _estimates(result), _estimates(result, "geiger_")
-    axis.scatter(*cloud[rows], 3, style.FILL, alpha=0.35, linewidth=0, label="draws")
+    axis.scatter(*_across(cloud, plane), s=3, c=style.FILL, alpha=0.35, linewidth=0, label="draws")
     for probability, dashes in ((0.5, "-"), (0.9, "--")):
         look: Any = {"color": style.DATA, "linewidth": 0.7, "linestyle": dashes}
         outlines = _outlines(result, cloud, plane, probability)
         axis.add_collection(LineCollection(outlines, label=f"{100 * probability:g} %", **look))
-    axis.scatter(*estimate[rows], 45, style.ESTIMATE, marker="*", zorder=5, label="estimate")
-    axis.scatter(*geiger[rows], 22, PHASES["S"][0], marker="x", zorder=5, label="Geiger")
+    axis.scatter(
+        *_across(estimate, plane), s=45, c=style.ESTIMATE, marker="*", zorder=5, label="estimate"
+    )
+    axis.scatter(
+        *_across(geiger, plane), s=22, c=PHASES["S"][0], marker="x", zorder=5, label="Geiger"
+    )
     _frame_axes(axis, result, plane, _limits(np.hstack([_span(cloud, 0.005), estimate])))
 
 

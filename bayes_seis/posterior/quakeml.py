@@ -2,77 +2,48 @@
 
 from __future__ import annotations
 
-import math
-import re
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from obspy import UTCDateTime
 from obspy.core import event as qml
 from obspy.geodetics import kilometers2degrees
 
-from bayes_seis.errors import DataWarning
+from bayes_seis.data.formats.quakeml import (
+    ROOT,
+    comment,
+    new_event,
+    new_pick,
+    number,
+    text,
+    warn_of_long_codes,
+)
 
 if TYPE_CHECKING:
     from bayes_seis.posterior.location import LocationPosterior
-
-ROOT = "smi:local/bayes_seis"
-LONGEST_CODE = 8
-_IDENTIFIER = re.compile(
-    r"(smi|quakeml):[A-Za-z0-9][\w.*()~'-]{2,}/[\w.*()~'-][\w.*()+?~'=,;/&-]*", re.ASCII
-)
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_JOINED = re.compile(r"([^\W_]{1,2})[._]([^\W_]{1,8})(?:[._]([\w-]{0,2})(?:[._]\w{3})?)?")
-_POLARITIES = {"U": "positive", "D": "negative"}
 
 
 def to_catalog(result: LocationPosterior, interval: float) -> qml.Catalog:
     """Every event and pick. An event that was not located has no origin, and a comment on why."""
     catalog = qml.Catalog(resource_id=f"{ROOT}/catalogue")
     catalog.description = "Synthetic data. " * bool(result.attrs["synthetic"]) + result.verdict
-    catalog.description = _text(catalog.description)
+    catalog.description = text(catalog.description)
     picks: dict[str, list[Any]] = {}
     for pick in result.residuals().itertuples():
         picks.setdefault(pick.event, []).append(pick)
     for row in result.catalogue(interval).itertuples():
         catalog.append(_event(row, picks.get(row.Index, []), 100 * interval))
-    if any(pick.comments for event in catalog for pick in event.picks):
-        warnings.warn(
-            f"QuakeML allows {LONGEST_CODE} characters in a code; longer ones are cut, and given "
-            "whole in a comment on the pick",
-            DataWarning,
-            stacklevel=3,
-        )
+    warn_of_long_codes(catalog)
     return catalog
 
 
-def _text(text: str) -> str:
-    return _NOT_XML.sub("\ufffd", text)
-
-
-def _comment(text: str) -> qml.Comment:
-    return qml.Comment(text=_text(text), force_resource_id=False)
-
-
-def _number(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _identifier(name: str) -> str:
-    """An event's name if it is a resource identifier, or one that no other name gives."""
-    if _IDENTIFIER.fullmatch(name):
-        return name
-    escaped = re.sub(r"[^A-Za-z0-9._-]", lambda mark: f"({ord(mark[0]):x})", name)
-    return f"{ROOT}/event/{escaped}"
-
-
 def _event(row: Any, picks: list[Any], percent: float) -> qml.Event:
-    base = _identifier(row.Index)
-    event = qml.Event(resource_id=base)
-    event.event_descriptions.append(qml.EventDescription(_text(row.Index), "earthquake name"))
-    event.picks = [_pick(pick, f"{base}/pick/{pick.Index}") for pick in picks]
+    event = new_event(row.Index)
+    base = str(event.resource_id)
+    for pick in picks:
+        rejected = pick.status == "zero weight"
+        event.picks.append(new_pick(pick, f"{base}/pick/{pick.Index}", rejected))
     if not row.located:
-        event.comments.append(_comment(f"Not located: {row.reason}"))
+        event.comments.append(comment(f"Not located: {row.reason}"))
         return event
     origin = _origin(row, f"{base}/origin/bayes_seis", percent)
     origin.arrivals = [_arrival(pick, base) for pick in picks if pick.status == "used"]
@@ -81,26 +52,8 @@ def _event(row: Any, picks: list[Any], percent: float) -> qml.Event:
     return event
 
 
-def _pick(pick: Any, identifier: str) -> qml.Pick:
-    codes = [pick.network, pick.station, None, pick.channel or None]
-    if len(pick.station) > LONGEST_CODE and (joined := _JOINED.fullmatch(pick.station)):
-        codes[:3] = pick.network or joined[1], joined[2], joined[3]
-    written = qml.Pick(
-        resource_id=identifier,
-        time=UTCDateTime(ns=pick.time.value),
-        time_errors=qml.QuantityError(_number(pick.sigma_s)),
-        waveform_id=qml.WaveformStreamID(*(c and _text(c[:LONGEST_CODE]) for c in codes)),
-        phase_hint=_text(pick.phase),
-        polarity=_POLARITIES.get(pick.polarity),
-        evaluation_status="rejected" if pick.status == "zero weight" else None,
-    )
-    if any(len(code or "") > LONGEST_CODE for code in codes):
-        written.comments.append(_comment(f"Codes: {'.'.join(code or '' for code in codes)}"))
-    return written
-
-
 def _arrival(pick: Any, base: str) -> qml.Arrival:
-    outlier = _number(pick.outlier_probability)
+    outlier = number(pick.outlier_probability)
     return qml.Arrival(
         resource_id=f"{base}/arrival/{pick.Index}",
         pick_id=f"{base}/pick/{pick.Index}",
@@ -164,5 +117,5 @@ def _origin(row: Any, identifier: str, percent: float) -> qml.Origin:
             preferred_description="confidence ellipsoid",
             confidence_level=percent,
         ),
-        comments=[_comment(note) for note, applies in notes.items() if applies],
+        comments=[comment(note) for note, applies in notes.items() if applies],
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Locator:
         result["covariance"] = centred @ centred.swapaxes(1, 2) / (places.shape[2] - 1)
         result["edges"] = _against_edges(places, self.box)
         latitude, longitude = self.to_geographic(points[:, 0], points[:, 1])
-        middle = self.frame.to_geographic(*result["estimate"].T[:2])[1]
+        middle: Any = self.frame.to_geographic(*result["estimate"].T[:2])[1]
         result["latitude"], result["depth"] = latitude, points[:, 2]
         result["longitude"] = wrap_longitude(longitude, middle[:, None, None])
         result["origin_time"] = points[:, 3]
@@ -176,7 +176,7 @@ def _estimate(event: Packed, points: np.ndarray, likelihood: np.ndarray) -> tupl
         return likely[
             (np.abs(likely - median) / (points.std(axis=0) + 1e-12)).sum(1).argmin()
         ], True
-    return median, dips >= 0.15 * PAIRS and bool(likelihood.any())
+    return median, bool(dips >= 0.15 * PAIRS and likelihood.any())
 
 
 def _against_edges(places: np.ndarray, box: Floats2) -> np.ndarray:

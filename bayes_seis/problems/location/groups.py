@@ -110,7 +110,9 @@ class Collector:
 
     def _prior(self, seed: int) -> xr.Dataset:
         box, frame = self.locator.box, self.locator.frame
-        x, y, depth = np.random.default_rng(seed).uniform(*box.T, (PRIOR_DRAWS, 1, 3)).T
+        x, y, depth = (
+            np.random.default_rng(seed).uniform(box[:, 0], box[:, 1], (PRIOR_DRAWS, 1, 3)).T
+        )
         latitude, longitude = frame.to_geographic(x, y)
         longitude = wrap_longitude(longitude, frame.longitude)
         arrays = {"latitude": latitude, "longitude": longitude, "depth": depth}

@@ -53,7 +53,8 @@ class LocationPrior:
 
     def _pair(self, name: str, advice: str, least: float, most: float) -> Any:
         """Check a field, and store it as two floats."""
-        value, pair = getattr(self, name), ()
+        value = getattr(self, name)
+        pair: tuple[Any, ...] = ()
         try:
             given = (value, value) if np.ndim(value) == 0 else value
             pair = tuple(None if v is None and name == "depth_km" else float(v) for v in given)

@@ -221,7 +221,7 @@ def _grow(
         _shape(address, work, mixed, count, modes[0], width)
         count += 1
     for n in range(1, len(modes)):
-        point, new = modes[n], count < len(mixture.weight) // 2
+        point, new = modes[n], bool(count < len(mixture.weight) // 2)
         for k in range(count):
             own = component(mixture, k)
             peak = density(own, own.centre[0], own.centre[1], own.centre[2], own.centre[3])
@@ -244,7 +244,7 @@ def _grow(
         _sample(address, work, mixed, surveyed, k, rng)
         level = _weigh(surveyed, k, level)
     _balance(surveyed, mixture.weight[:count])
-    return count
+    return int(count)
 
 
 def survey(event: Packed, work: Packed, effort: Effort, rng: Words) -> Mixture:
