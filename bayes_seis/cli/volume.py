@@ -56,7 +56,7 @@ def _check_exports(exports: dict[str, Path], others: list[Path]) -> None:
 @click.option("--map-spacing", "map_grid", type=float, help="Between the maps' points, in km.")
 @click.option("--map-noise", type=click.Choice(["robust", "gaussian", "fixed"]))
 @click.option("--rays", type=click.Choice(["straight", "bent"]))
-@click.option("--min-rays", type=int, help="For a node to use a map [default: 3].")
+@click.option("--min-rays", type=float, help="For a node to use a map [default: 2].")
 @click.option("--min-periods", type=int, help="For a node to be inverted [default: half].")
 @click.option("--min-error", type=float, help="As a share of the velocity [default: 0.005].")
 @prior_options

@@ -49,6 +49,11 @@ def _colouring(fields: xr.Dataset, name: str) -> dict[str, Any]:
     trusted = values[fields["resolved"].values & np.isfinite(values)]
     trusted = trusted if trusted.size else values[np.isfinite(values)]
     low, high = np.quantile(trusted, [0.01, 0.99]) if trusted.size else (0.0, 1.0)
+    if (
+        name == "mean" and trusted.size
+    ):  # Differences far within the errors must not fill the scale.
+        margin = max(np.nanmedian(fields["std"]) / 2 - (high - low), 0) / 2
+        low, high = low - margin, high + margin
     if name == "anomaly":
         high = max(-low, high)
         low = -high
@@ -106,7 +111,8 @@ def plot_slices(
     if (count := slices.sizes["depth"]) > MOST_SLICES:
         raise InputError(f"a figure holds {MOST_SLICES} depths at most, not {count}")
     side = min(style.PAGE / min(count, 4), 3.0)
-    figure = style.new_figure(side * count + 0.5, 2 * (side * _plan_shape(grid) + 0.8) + 0.3)
+    figure = style.new_figure(side * count + 0.5, 2 * (side * _plan_shape(grid) + 1.0) + 0.4)
+    figure.set_layout_engine("compressed")
     axes = figure.subplots(2, count, squeeze=False)
     for k, column in enumerate(axes.T):
         level = slices.isel(depth=k)
@@ -145,8 +151,7 @@ def draw_line(
     draw_plan(axis, grid, np.where(covered, 0.2, np.nan), stations, cmap="Greys", vmin=0, vmax=1)
     x, y = grid.frame.to_xy(section["latitude"], section["longitude"])
     axis.plot(x, y, color=style.ESTIMATE, linewidth=1.5, zorder=6)
-    visible = np.flatnonzero(section["mean"].notnull().any("depth").values)
-    for name, end in (("A", visible[0]), ("B", visible[-1])):
+    for name, end in (("A", 0), ("B", -1)):
         box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
         axis.text(x[end], y[end], name, ha="center", va="center", size=7, bbox=box, zorder=7)
     geographic.draw_scale_bar(axis)
@@ -161,6 +166,8 @@ def plot_section(
     anomaly: bool,
 ) -> Figure:
     """The mean or the anomaly over the standard deviation, beside a map of the line."""
+    filled = np.flatnonzero(section["mean"].notnull().any("depth").values)
+    section = section.isel(distance=slice(filled[0], filled[-1] + 1))
     figure = style.new_figure(style.PAGE, 4.0)
     axes = figure.subplot_mosaic("ac;bc", width_ratios=[2.6, 1])
     draw_section(axes["a"], section, "anomaly" if anomaly else "mean")

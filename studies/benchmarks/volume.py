@@ -1,9 +1,10 @@
 """162 nodes on the stations of Llaima volcano: CPU time, and how often intervals hold the truth.
 
-The data are synthetic: Rayleigh and Love phase velocities from 2 to 6 s, between the stations within
-30 km of the summit that are over a wavelength apart. Times are first arrivals through the local dispersion of a smooth 3-D model
-with a slow body under the summit. Their errors are 2 %, and correlate by 0.7 between neighbouring
-periods. So the rays bend and the truth has no layers, though the inversion assumes otherwise.
+The data are synthetic: Rayleigh and Love phase velocities from 2 to 6 s, between the stations
+within 30 km of the summit that are over a wavelength apart. Times are first arrivals through the
+local dispersion of a smooth 3-D model with a slow body under the summit. Their errors are 2 %, and
+correlate by 0.7 between neighbouring periods. So the rays bend and the truth has no layers, though
+the inversion assumes otherwise.
 
 The study of Llaima ran 162 nodes x 10 chains x 320,000 steps of BayHunter. The peer here is the
 solver that BayHunter calls at each step, SURF96, so the ratio leaves out the rest of its step.
@@ -28,7 +29,7 @@ STATIONS = NETWORK[np.hypot(*SUMMIT.to_xy(NETWORK.latitude, NETWORK.longitude)) 
 PERIODS = np.arange(2.0, 6.1, 0.5)
 AXIS, LEVELS = np.arange(-36.0, 36.1), np.arange(0.2, 14, 0.4)  # km
 PEER_STEPS = 162 * 10 * 320_000
-SPACING = 2.3
+SPACING = 2.5
 
 
 def true_vs(rng: np.random.Generator) -> np.ndarray:
@@ -122,7 +123,7 @@ def main() -> None:
     volume = bs.invert_volume(
         paths,
         spacing=SPACING,
-        maps={"grid": SPACING},
+        maps={"grid": SPACING, "noise": "gaussian"},
         synthetic=True,
         seed=1,
         threads=1,

@@ -30,7 +30,7 @@ class Selection:
 
     spacing: float | None
     region: Any
-    min_rays: int
+    min_rays: float
     min_periods: int | None
     min_error: float
 
@@ -75,8 +75,12 @@ class Selection:
 
     def constrained(self, maps: Maps) -> np.ndarray:
         """[map, y, x]: where a map's velocity comes from the data."""
+        from scipy.ndimage import convolve
+
         informed = maps["resolved"].astype(bool) | (maps["std"] < WELL_KNOWN * maps["mean"])
-        return informed & (maps["ray_count"] >= self.min_rays)
+        # A count at one point is patchy where the grid is fine, so nine are averaged.
+        rays = convolve(maps["ray_count"], np.ones((1, 3, 3), int), mode="nearest") / 9
+        return informed & (rays >= self.min_rays)
 
     def enough(self, maps: Maps) -> np.ndarray:
         """[y, x]: where one of the curves has enough periods for a profile."""

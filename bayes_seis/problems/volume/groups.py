@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayes_seis.engine.priors import varies
 from bayes_seis.engine.tasks import Result
 from bayes_seis.posterior.ensemble import STATISTICS
+from bayes_seis.problems.profile.cautions import NEAR_BOUND, PILED, WORST_MISFIT
 from bayes_seis.problems.profile.invert import depth_grid
+from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.volume.curves import NodeCurves
 from bayes_seis.problems.volume.maps import Maps
 from bayes_seis.problems.volume.nodes import Recipe
@@ -160,6 +163,26 @@ def volume_groups(
     return datasets | {"maps": _maps_group(data), "stations": _stations_group(data.maps)}
 
 
+def doubts(groups: dict[str, xr.Dataset], prior: ProfilePrior) -> list[str]:
+    """Signs that the prior does not suit the data. A node can converge in spite of them."""
+    found = []
+    if count := int((groups["nodes"]["misfit"] > WORST_MISFIT).sum()):
+        found.append(
+            f"POOR FIT: at {count} nodes the maps are missed by over {WORST_MISFIT:g} sigma (RMS); "
+            "see plot_nodes(), and check the prior."
+        )
+    if prior.vs is not None and not varies(prior.vs):
+        vs, resolved = groups["posterior"]["vs"].values, groups["estimates"]["resolved"].values
+        for bound in prior.vs.bounds:
+            near = (vs > bound * (1 - NEAR_BOUND)) & (vs < bound * (1 + NEAR_BOUND))
+            if count := (resolved & (near.mean(axis=(0, 1)) > PILED)).any(axis=0).sum():
+                found.append(
+                    f"At {count} nodes Vs presses against the prior's bound of {bound:g} km/s; "
+                    "widen it."
+                )
+    return found
+
+
 def verdict(nodes: xr.Dataset, maps: Maps) -> tuple[bool, str]:
     """Whether every map and every node has converged, and a line that says where not."""
     status = nodes["status"].values
@@ -185,5 +208,5 @@ def verdict(nodes: xr.Dataset, maps: Maps) -> tuple[bool, str]:
         )
     return False, (
         f"NOT CONVERGED: {'; '.join(faults)}. The groups `maps` and `nodes` hold the verdict of "
-        "each. Raise time_budget or max_steps; with a checkpoint only these are run again."
+        "each. Raise time_budget or max_steps; a checkpoint keeps what has converged."
     )

@@ -21,6 +21,7 @@ from bayes_seis.posterior.map import MapPosterior
 from bayes_seis.posterior.map_grid import MapGrid
 from bayes_seis.posterior.volume import VolumePosterior
 from bayes_seis.problems.fields import GaussianFieldPrior
+from bayes_seis.problems.profile import cautions
 from bayes_seis.problems.profile.invert import checked_depths, depth_grid
 from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.volume import groups
@@ -47,7 +48,7 @@ def invert_volume(
     elevation: Any = None,
     smoothing: float | None = None,
     maps: dict[str, Any] | None = None,
-    min_rays: int = 3,
+    min_rays: float = 2,
     min_periods: int | None = None,
     min_error: float = 0.005,
     noise: str = "auto",
@@ -66,8 +67,9 @@ def invert_volume(
         the paths' own station elevations. It is averaged over `smoothing` km, or half the spacing.
     maps: arguments for `invert_map`: any of prior, grid, noise and rays. The prior is a
         `GaussianFieldPrior` by default.
-    min_rays, min_periods: a node uses a map that is resolved there and has `min_rays` rays, and is
-        inverted if one curve has `min_periods` periods; by default half of them, and at least 3.
+    min_rays, min_periods: a node uses a map that is resolved there and has `min_rays` rays a point
+        about it. It is inverted if one curve has `min_periods` periods: by default half of
+        them, and at least 3.
     min_error: the least error of a node's velocity, as a share of it.
     noise: "auto" infers a factor of at least 1 on each curve's errors; see `invert_profile`.
     earth_flattening: correct for the Earth's curvature, which matters beyond about 20 s.
@@ -92,6 +94,8 @@ def invert_volume(
     used = (prior or ProfilePrior()).completed(data.extremes())
     if used != prior:
         print(f"Prior, completed from the maps: {used}", file=sys.stderr)
+    for caution in cautions.on_scale(data.extremes(), used):
+        warnings.warn(caution, DataWarning, stacklevel=2)
     ground = None if heights is None else _ground(heights, data, smoothing, used)
     lift = np.zeros(data.grid.shape) if ground is None or datum == "surface" else ground / 1000
     if wanted is None:
@@ -100,8 +104,19 @@ def invert_volume(
 
     kept = groups.draws_kept(data, len(wanted), settings.chains)
     recipe = Recipe(used, noise, bool(earth_flattening), *kept, data.surveyed)
-    fingerprint = digest(recipe, data.velocity, data.sigma, data.lengths, below, mapped.labels)
-    tasks = batch(dataclasses.replace(settings, seed=seed), "nodes", fingerprint)
+    fingerprint = digest(
+        recipe,
+        data.velocity,
+        data.sigma,
+        data.lengths,
+        below,
+        mapped.labels,
+        settings.temperatures,
+        settings.sampler,
+        settings.use_data,
+    )
+    # Another prior, or maps that were taken further, get a folder beside the earlier one.
+    tasks = batch(dataclasses.replace(settings, seed=seed), f"nodes-{fingerprint[:8]}", fingerprint)
     drawn, results = run_nodes(data, below, recipe, tasks)
     found = groups.volume_groups(data, results, wanted, datum, ground)
     if "posterior" not in found:
@@ -109,16 +124,19 @@ def invert_volume(
     found["prior"] = groups.prior_group(drawn, recipe)
     found["nodes"].attrs["prior_seconds"] = float(drawn["seconds"])
     converged, verdict = groups.verdict(found["nodes"], mapped)
+    doubts = groups.doubts(found, used) if settings.use_data else []
+    for doubt in doubts if converged else ():  # Otherwise they come with the verdict's warning.
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return assemble.finish(
         "volume",
         found,
         converged=converged,
-        verdict=verdict,
+        verdict=" ".join([verdict, *doubts]),
         prior=f"{used!r}\nThe first map: {mapped['prior'][0]}",
         settings=_settings(settings, tasks.seed, data, rule, recipe),
         synthetic=int(synthetic or any(m.attrs["synthetic"] for m in _given(paths))),
         independent_columns=1,
-        approximations=_approximations(data, recipe),
+        approximations=_approximations(data, recipe, bool(drawn.get("repaired"))),
     )
 
 
@@ -211,7 +229,7 @@ def _settings(
     }
 
 
-def _approximations(data: NodeCurves, recipe: Recipe) -> str:
+def _approximations(data: NodeCurves, recipe: Recipe, repaired: bool) -> str:
     rays = dict.fromkeys(data.maps["approximations"].tolist())
     lengths = ", ".join(f"{length:g}" for length in data.lengths)
     notes = [
@@ -225,4 +243,4 @@ def _approximations(data: NodeCurves, recipe: Recipe) -> str:
     if len(data.between) > 1:
         most = (data.between - np.eye(len(data.between))).max()
         notes.insert(2, f"errors are widened for a correlation of up to {most:.2f} between curves")
-    return "; ".join(notes)
+    return "; ".join(notes + [assemble.REPAIRED] * repaired)

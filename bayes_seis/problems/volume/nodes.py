@@ -99,6 +99,7 @@ def _prior(job: tuple[Node, Recipe]) -> Result:
     vs = value_at(layers["top"], layers["vs"], depth_grid(recipe.prior)).astype(np.float32)
     return {
         "log_count": problem.space.log_count,
+        "repaired": np.array(problem.space is not problem.stated_space),
         "quantiles": np.quantile(vs[0], QUANTILES, axis=0),
         "vs": vs,
         "n_layers": np.isfinite(layers["vs"]).sum(axis=-1),

@@ -1,0 +1,73 @@
+"""Vs in the Taipei Basin, from Rayleigh phase velocities between 20 stations."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import RegularGridInterpolator
+
+import bayes_seis as bs
+
+HERE = Path(__file__).parent
+MEASURED = np.arange(5, 31) / 10  # The periods that the file numbers from 1.
+PERIODS = [0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.8, 2.1, 2.4, 2.7]
+DEPTHS = [0.2, 0.4, 0.8, 1.4]
+
+
+def compare(volume: bs.Posterior, file: Path) -> pd.DataFrame:
+    """Our Vs beside the author's at our nodes, at each depth of the author's grid."""
+    names = ["longitude", "latitude", "depth", "vs"]
+    table = pd.read_csv(file, sep=r"\s+", names=names).set_index(names[:3])
+    model, rows = table.to_xarray()["vs"].sortby(names[:3]), {}
+    for depth in model["depth"].values:
+        level, grid = volume.slice(depth), model.sel(depth=depth)
+        at = RegularGridInterpolator((grid.longitude, grid.latitude), grid.values, "linear", False)
+        theirs = at((level["longitude"], level["latitude"]))
+        both = np.isfinite(theirs + level["mean"].values)
+        ours, theirs = {k: v.values[both] for k, v in level.items()}, theirs[both]
+        rows[depth] = {
+            "ours": ours["mean"].mean(),
+            "theirs": theirs.mean(),
+            "our deviation": ours["std"].mean(),
+            "RMS difference": np.sqrt(np.mean((ours["mean"] - theirs) ** 2)),
+            "correlation": np.corrcoef(ours["mean"], theirs)[0, 1],
+            "theirs in our 90 %": np.mean((ours["low"] <= theirs) & (theirs <= ours["high"])),
+            "resolved": ours["resolved"].mean(),
+        }
+    return pd.DataFrame(rows).T
+
+
+def main(data: Path, folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
+    source = data / "taipei-basin-rayleigh"
+    paths = bs.read_paths(source / "surfdataTB.dat", periods=MEASURED)
+    full = {"spacing": 1.5, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    short = {"spacing": 5, "max_steps": 2000}
+    volume = bs.invert_volume(
+        paths.select(PERIODS[2:7:2] if quick else PERIODS),
+        bs.ProfilePrior(
+            bs.LogUniform(0.3, 3.2), 2.5, vp_vs=1.9, density="nafe-drake", increasing=True
+        ),
+        maps={"grid": 2.5 if quick else 1.5},
+        seed=1,
+        threads=1,
+        **(short if quick else full),
+    )
+    volume.save(folder / "output" / "taipei.nc")
+    print(volume.verdict)
+    print(f"CPU: maps {volume.maps.seconds.sum():.0f} s, nodes {volume.nodes.seconds.sum():.0f} s")
+    square = volume.maps["residual_rms"] ** 2
+    print(f"The maps' RMS residual: {square.weighted(volume.maps['paths']).mean() ** 0.5:.2f} s")
+    floor = volume.depth_to(1.0)["median"]
+    print(f"Vs reaches 1 km/s at {floor.min():.2f} to {floor.max():.2f} km")
+    table = compare(volume, source / "DSurfTomo.inMeasure.dat")
+    print(table.round(2).to_string())
+    if not quick:
+        volume.plot_slices(folder / "slices.png", DEPTHS)
+        volume.plot_section(folder / "section.png", azimuth=120)
+    return table
+
+
+if __name__ == "__main__":
+    main(Path(os.environ["BAYES_SEIS_DATA"]), quick="--quick" in sys.argv)
