@@ -38,7 +38,7 @@ def _crossings(edge: np.ndarray, degrees: np.ndarray, level: float) -> list[floa
 
 def geographic_axes(axis: Axes, frame: LocalFrame, x: ArrayLike, y: ArrayLike) -> None:
     """Show the extent of `x` and `y` km at one scale, with meridians and parallels."""
-    east, north = (np.linspace(np.min(a), np.max(a), GRATICULE_POINTS) for a in (x, y))
+    east, north = (np.linspace(a.min(), a.max(), GRATICULE_POINTS) for a in map(np.asarray, (x, y)))
     latitude, longitude = frame.to_geographic(*np.meshgrid(east, north))
     longitude = wrap_longitude(longitude, frame.longitude)
     for scale, degrees, edge, along, letters in (

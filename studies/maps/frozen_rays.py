@@ -17,11 +17,9 @@ REFERENCE, CONTRAST, SIGMA, CELLS, ANOMALY = 3.0, 0.15, 0.2, (8, 24), 0.3
 
 
 def main(quick: bool = False) -> dict[str, tuple[float, float]]:
-    frame, rng = bs.data.LocalFrame(0.0, 0.0), np.random.default_rng(1)
-    angle = np.arange(7) * 2 * np.pi / 7
-    x, y = 20 * np.cos(angle), 20 * np.sin(angle)
+    rng, angle = np.random.default_rng(1), np.arange(7) * 2 * np.pi / 7
+    north, east = 0.18 * np.sin(angle), 0.18 * np.cos(angle)  # A ring of radius 20 km.
     one, two = np.array(list(itertools.combinations(range(7), 2))).T
-    north, east = frame.to_geographic(x, y)
     paths = bs.Paths(north[one], east[one], north[two], east[two], 5.0, REFERENCE)
     grid = bs.MapGrid.around(paths, spacing=3.0)
     x, y = grid.frame.to_xy(north, east)

@@ -55,6 +55,7 @@ class SolverMemory:
 def _basis(data: LinearData, smoothness: float, hyperparameters: Hyperparameters) -> Basis:
     shape = np.array([len(axis) for axis in data.axes])
     cosines, squares = np.zeros((2, len(shape), shape.max(), shape.max())), np.zeros(())
+    shares = np.ones(())
     for i, axis in enumerate(data.axes):
         size, width = len(axis), axis[-1] - axis[0]
         wavenumbers = math.pi * np.arange(size) / (width * (1 + 2 * MARGIN))
@@ -62,7 +63,9 @@ def _basis(data: LinearData, smoothness: float, hyperparameters: Hyperparameters
         modes[:, 0] = 1.0
         cosines[:, i, :size, :size] = modes, modes.T
         squares = np.add.outer(squares, wavenumbers**2)
-    return Basis(shape, cosines, squares.ravel(), float(smoothness), hyperparameters.settings)
+        shares = np.multiply.outer(shares, np.where(wavenumbers > 0, 1.0, 0.5))
+    settings = hyperparameters.settings
+    return Basis(shape, cosines, squares.ravel(), shares.ravel(), float(smoothness), settings)
 
 
 def _spectral(data: LinearData, basis: Basis, hyperparameters: Hyperparameters) -> Spectral:
@@ -97,6 +100,7 @@ class GaussianFieldProblem(FieldProblem):
     """Gibbs draws of the field, between walks in its spectrum and in the noise."""
 
     def __init__(self, data: LinearData, prior: GaussianFieldPrior) -> None:
+        prior = prior.completed(data)
         self.data, self.prior = data, prior
         self.hyperparameters = Hyperparameters(data, prior.contrast, prior.length)
         self.basis = _basis(data, prior.smoothness, self.hyperparameters)

@@ -57,7 +57,7 @@ class VoronoiPrior:
     contrast: the standard deviation of a cell's slowness, as a fraction of the reference. A number
         fixes it, and a pair infers it with a log-uniform prior.
     count_prior: "uniform", "1/k" or `Poisson(mean)`. With `cells` the default is uniform. Without,
-        it is Poisson, with a mean of 3/4 of the number of data or of nodes, whichever is less.
+        it is Poisson, with a mean of the number of data or of nodes, whichever is less.
     """
 
     cells: Any = None
@@ -75,7 +75,7 @@ class VoronoiPrior:
         count, cells = self.count_prior, self.cells
         if count is None and cells is None:
             rows, nodes = data.matrix.shape
-            count = Poisson(float(f"{np.clip(0.75 * min(rows, nodes), 10, 5000):.2g}"))
+            count = Poisson(float(f"{np.clip(min(rows, nodes), 10, 5000):.2g}"))
         if cells is None:
             mean = count.mean if isinstance(count, Poisson) else min(data.matrix.shape[0] / 4, 1000)
             cells = (1, min(math.ceil(mean + 8 * math.sqrt(mean)), MAX_CELLS))
@@ -85,7 +85,7 @@ class VoronoiPrior:
         """What the engine samples."""
         from bayes_seis.problems.fields.voronoi import VoronoiProblem
 
-        return VoronoiProblem(data, self.completed(data))
+        return VoronoiProblem(data, self)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,4 +123,4 @@ class GaussianFieldPrior:
         """What the engine samples."""
         from bayes_seis.problems.fields.gaussian import GaussianFieldProblem
 
-        return GaussianFieldProblem(data, self.completed(data))
+        return GaussianFieldProblem(data, self)

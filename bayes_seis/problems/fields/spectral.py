@@ -41,6 +41,7 @@ class Basis(NamedTuple):
     shape: Ints
     cosines: Floats4  # [SYNTHESIS, axis, node, mode] and [ANALYSIS, axis, mode, node]
     wavenumbers: Floats  # Their squares, by mode.
+    shares: Floats  # Of each mode's variance, what is not the field's reflection in the walls.
     smoothness: float
     settings: Settings
 
@@ -88,13 +89,13 @@ class Solver(NamedTuple):
 
 @_compiled
 def spectrum(basis: Basis, model: Model, out: Floats) -> None:
-    """Write S, such that the mean variance over the box is the square of the contrast."""
+    """Write S, such that the deviation far from the walls of the box is the contrast."""
     inverse_square = setting(basis.settings, model, LENGTH) ** 2 / (8.0 * basis.smoothness)
     power, total = -0.5 * basis.smoothness - 0.25 * len(basis.shape), 0.0
     for mode in range(len(out)):
         base = 1.0 + inverse_square * basis.wavenumbers[mode]
         out[mode] = 1.0 / base if power == -1.0 else base**power
-        total += out[mode] ** 2
+        total += basis.shares[mode] * out[mode] ** 2
     factor = setting(basis.settings, model, CONTRAST) / math.sqrt(total)
     for mode in range(len(out)):
         out[mode] *= factor

@@ -142,11 +142,12 @@ class VoronoiProblem(FieldProblem):
     """Each node takes the value of the nearest nucleus. Nuclei lie anywhere within the grid."""
 
     def __init__(self, data: LinearData, prior: VoronoiPrior, dense: bool | None = None) -> None:
+        prior = prior.completed(data)
         self.data, self.prior = data, prior
         self.hyperparameters = Hyperparameters(data, prior.contrast)
         design = _design(data, self.hyperparameters)
         box = {f"axis_{i}": (axis[0], axis[-1]) for i, axis in enumerate(data.axes)}
-        cells = Cells("cells", box, {"value": VALUES}, prior.cells, prior.count_prior)
+        cells = Cells("cells", box, {"value": VALUES}, prior.cells, prior.count_prior or "uniform")
         size = len(data.observed)
         if dense is None:
             dense = size <= MOST_DENSE_DATA and 4 * size * cells.most <= MOST_DENSE_BYTES

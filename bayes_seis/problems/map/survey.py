@@ -155,7 +155,8 @@ class Survey:
             through, slowness = self.velocity(guide), 1 / self.velocity(field).ravel()
             traced, before = self.grid.rays(self.paths, through), survey.rays.lengths @ slowness
             change = float(np.sqrt(np.mean((traced.lengths @ slowness - before) ** 2)))
-            settled = change <= SETTLED * np.sqrt(np.mean((self.paths.travel_time_s - before) ** 2))
+            misfit = np.sqrt(np.mean((self.paths.travel_time_s - before) ** 2))
+            settled = change <= SETTLED * max(misfit, 1e-3 * np.median(before))
             changes = (*survey.changes, change)
             survey = Survey(
                 self.paths, self.grid, self.reference, traced, through, changes, settled

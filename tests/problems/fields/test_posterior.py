@@ -98,12 +98,12 @@ def test_voronoi_posterior_in_three_dimensions(
 ):
     monkeypatch.setattr(voronoi, "MOST_TOGETHER", together)
     problem = without(voronoi.VoronoiProblem(survey(), CELLS, dense), left_out)
-    assert_agrees(sample(problem, temperatures=temperatures), voronoi_reference())
+    assert_agrees(sample(problem, temperatures=temperatures, target_ess=1000), voronoi_reference())
 
 
 def test_a_wrong_noise_model_is_noticed():
     data = survey(noise=dataclasses.replace(NOISE, outlier_fraction=(0.0, 0.05)))
-    field = sample(CELLS.problem(data)).quantities["field"]
+    field = sample(CELLS.problem(data), target_ess=400).quantities["field"]
     mean, error = voronoi_reference()["field"]
     with pytest.raises(AssertionError):
         assert_mean(field, mean, 0.5 * LIMIT * error)
@@ -184,7 +184,7 @@ def test_the_gaussian_prior_is_matern(smoothness):
     x = np.sqrt(8 * smoothness) * lags / 12
     matern = 2 ** (1 - smoothness) / special.gamma(smoothness) * x**smoothness
     variance = root[:, 20, 17] @ root[:, 20, 17]
-    assert np.sqrt(variance) == pytest.approx(0.2, rel=0.12)
+    assert np.sqrt(variance) == pytest.approx(0.2, rel=0.02)
     assert root[:, 20, 17] @ root[:, 20 + lags, 17] / variance == pytest.approx(
         matern * special.kv(smoothness, x), abs=0.03
     )

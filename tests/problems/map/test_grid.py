@@ -45,9 +45,9 @@ def test_bent_rays_take_the_time_of_the_closed_form_in_a_gradient():
 
 def test_a_ray_is_counted_once_in_each_square_that_it_crosses():
     path = bs.Paths(0.0, [-0.1], 0.0, 0.1, 5, 3.0)
-    counts = bs.MapGrid(bs.MapGrid.around(path).frame, -12, -4.3, 2.0, (5, 13)).rays(path).counts
-    assert counts[2].tolist() == [1] * 13
-    assert counts.sum() == 13
+    counts = bs.MapGrid(bs.MapGrid.around(path).frame, -11.6, -4.3, 2.0, (5, 13)).rays(path).counts
+    assert counts[2].tolist() == [1] * 12 + [0]
+    assert counts.sum() == 12
 
 
 def test_paths_off_the_grid_and_impossible_grids_are_refused():
