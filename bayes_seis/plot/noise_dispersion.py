@@ -23,7 +23,7 @@ class PairView(NamedTuple):
     title: str
     outcome: str
     days: Any
-    frequencies: Floats
+    frequencies: Any
     daily: Floats
     stack: Floats
     windowed: Floats
@@ -120,7 +120,7 @@ def draw_curves(axis: Axes, paths: Paths) -> None:
     alpha = float(np.clip(4 / np.sqrt(len(lines)), 0.1, 1))
     axis.add_collection(LineCollection(lines, colors=style.FILL, linewidths=0.6, alpha=alpha))
     if len(lines) < 10:
-        axis.errorbar(*points.T, paths.sigma_km_s, fmt="o", ms=2, color=style.FILL)
+        axis.errorbar(points[:, 0], points[:, 1], paths.sigma_km_s, fmt="o", ms=2, color=style.FILL)
     else:
         median = [np.median(paths.velocity_km_s[paths.period_s == p]) for p in paths.periods]
         axis.plot(paths.periods, median, "o-", ms=3, color=style.ESTIMATE, label="median")

@@ -49,7 +49,7 @@ def feidong(data: Path) -> tuple[bs.Paths, int, float]:
     print(f"Feidong. {paths.verdict}")
     print(f"  The authors' branch for {right} of {len(worst)} pairs")
     print(f"  Another branch: {list(worst.index[worst >= 0.5])}")
-    print(f"  Flagged: {list(worst.index[worst.isna()])}")
+    print(f"  Rejected: {list(worst.index[worst.isna()])}")
     print(f"  Median difference {median:.2%}, at {table.cycles.count()} of {len(table)} picks")
     return paths, right, median
 
@@ -98,7 +98,7 @@ def iceland(data: Path) -> bs.Paths:
 
 
 def reported(paths: bs.Paths) -> bs.Paths:
-    columns = ["station_2", "component", "probability", "shortest_s", "longest_s", "reason"]
+    columns = ["station_2", "component", "probability", "shortest_s", "longest_s", "flag", "reason"]
     print(paths.report[columns].round(2).to_string(), paths.verdict, sep="\n")
     if len(paths):
         speed = paths.velocity_km_s

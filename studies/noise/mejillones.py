@@ -37,9 +37,10 @@ def measure(quick: bool, output: Path) -> bs.Paths:
     paths = bs.measure_phase_velocity(correlations, PERIODS)
     miss = paths.velocity_km_s - true_velocity(paths.period_s)
     print(f"Synthetic. {paths.verdict}")
+    typical = np.median(np.abs(miss / paths.velocity_km_s))
     print(
-        f"Paths: {len(paths)} values, median miss {np.median(np.abs(miss / paths.velocity_km_s)):.2%}"
-        f", {np.mean(np.abs(miss) < 1.645 * paths.sigma_km_s):.0%} within their 90 % intervals"
+        f"Paths: {len(paths)} values, median miss {typical:.2%}, "
+        f"{np.mean(np.abs(miss) < 1.645 * paths.sigma_km_s):.0%} within their 90 % intervals"
     )
     if not quick:
         correlations.plot(output / "mejillones_section.png", band=(0.1, 0.6))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,15 +29,6 @@ _PER_ROW = (
 )
 
 
-class Stacks(Protocol):
-    """Where the numbers are: an array (row, day, lag), or files that are indexed like one."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    def __getitem__(self, row_and_days: Any, /) -> Array: ...
-
-
 class Correlations:
     """Correlations by row (two stations and two components), day and lag.
 
@@ -56,7 +47,7 @@ class Correlations:
 
     def __init__(
         self,
-        data: ArrayLike | Stacks,
+        data: Any,
         lags: ArrayLike,
         first: ArrayLike = "STA",
         second: ArrayLike | None = None,
@@ -69,6 +60,7 @@ class Correlations:
     ) -> None:
         self.lags = _checked_lags(lags)
         self.days = np.array(["NaT"], "M8[ns]") if days is None else utc(days, "days")
+        # A long run's stacks stay in their files, which are indexed like the array.
         in_files = hasattr(data, "in_files")
         self._stacks: Any = data if in_files else _shaped(data, days is not None, len(self.days))
         size, n_days, n_lags = self._stacks.shape

@@ -69,7 +69,7 @@ def ground_motion(
         and (one := read(sensor[pair[0]]))
         and (two := read(sensor[pair[1]]))
     ):
-        candidates = [
+        candidates: list[Any] = [
             (one[1] and one[1][0], two[1] and two[1][0]),
             (one[2], two[2]),
             (_NOMINAL.get(pair[0]), _NOMINAL.get(pair[1])),

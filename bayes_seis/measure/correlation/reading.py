@@ -95,7 +95,7 @@ def _records(path: Path, component: str | None, notes: Notes) -> list[Record]:
                 return [_from_sac(t, path, component, notes) for t in read_file(path, notes)]
             content = io.BytesIO(_HDF5 + file.read(int(MOST_BYTES))) if opener is not open else path
         with h5py.File(content, "r") as file:
-            return list(_from_asdf(file["AuxiliaryData"], path))
+            return _centred(list(_from_asdf(file["AuxiliaryData"], path)), notes)
     except (OSError, EOFError, KeyError, zlib.error) as error:
         reason = "not NoisePy's layout: " * isinstance(error, KeyError) + str(error)[:120]
         notes.add("unreadable file", path, f"skipped ({reason})")
@@ -171,6 +171,20 @@ def _from_asdf(groups: Any, path: Path) -> Iterator[Record]:
                 yield Record(path, key, time, first_lag, interval, values, float(count), places)
 
 
+def _centred(records: list[Record], notes: Notes) -> list[Record]:
+    """NoisePy zeroes the sample at lag 0, and cuts its traces so that this follows the middle."""
+    depths = []
+    for record in records:
+        middle = len(record.values) // 2
+        near = np.abs(record.values[middle - 2 : middle + 5])
+        if len(near) == 7 and (beside := min(near[:3].mean(), near[4:].mean())) > 0:
+            depths.append(near[3] / beside)
+    if not depths or np.median(depths) > 0.03:
+        return records
+    notes.add("centred", "NoisePy's files", "lag 0 is one sample after the middle, where it is 0")
+    return [r._replace(first_lag=r.first_lag + r.interval, values=r.values[2:]) for r in records]
+
+
 def _asdf_names(group: str, path: Path, places: list[tuple[float, float, float]]) -> list[str]:
     """From the group, the file's name or its two folders; failing those, from the positions."""
     folders = "_".join(path.absolute().parts[-3:-1])
@@ -218,7 +232,6 @@ def _assemble(
         at = row_of[record.key], day_of[record.time] if dated and record.time else 0
         data[at], windows[at] = record.values[round(skip) :][:n_lags], record.windows
     lags = first_lag + model.interval * np.arange(n_lags)
-    lags -= _zero_lag(data, lags, list(rows), notes)
     if reverse:
         data, lags = data[..., ::-1], -lags[::-1]
     first, second, component = zip(*rows, strict=True)
@@ -226,13 +239,3 @@ def _assemble(
     return Correlations(
         data, lags, first, second, component, days=days, stations=stations, windows=windows
     )
-
-
-def _zero_lag(data: Array, lags: Array, keys: list[Key], notes: Notes) -> float:
-    """An autocorrelation peaks at lag 0. Some versions of NoisePy put it one sample off."""
-    own = [row for row, (one, two, c) in enumerate(keys) if one == two and c[0] == c[-1]]
-    peaks = {float(lags[np.nansum(data[row], axis=0).argmax()]) for row in own}
-    if len(peaks) != 1 or not 0.5 < abs(min(peaks)) / (lags[1] - lags[0]) < 1.5:
-        return 0.0
-    notes.add("lags moved", "the autocorrelations", f"they peak at {min(peaks):.4g} s, now lag 0")
-    return min(peaks)

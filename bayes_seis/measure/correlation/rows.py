@@ -47,7 +47,7 @@ def plan_rows(
     """The rows that stations with these component letters allow, and the longest path in km."""
     rows, longest = [], 0.0
     for name in sorted(letters) if pairs != "cross" else []:
-        for one, two in components or AUTO:
+        for one, two in map(tuple, components or AUTO):
             if {one, two} <= set(letters[name]):
                 rows.append(Row(name, name, one + two, [(1.0, (name, one), (name, two))]))
     if stations is None or pairs == "auto":
@@ -58,7 +58,7 @@ def plan_rows(
         if distance[i, j] > max_distance:
             continue
         longest = max(longest, float(distance[i, j]))
-        for one, two in components or CROSS:
+        for one, two in map(tuple, components or CROSS):
             if _NEEDS[one] not in letters[names[i]] or _NEEDS[two] not in letters[names[j]]:
                 continue
             terms = [

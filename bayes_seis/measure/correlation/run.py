@@ -97,7 +97,12 @@ def correlate(
     if not remove and responses is not False and len(kinds) > 1 and longest:
         detail = "unlike sensors shift the phase; give `responses`, or False if they are removed"
         notes.add("no response", ", ".join(kinds), detail)
-    asked = {"band": band, "sampling_rate": sampling_rate, "window": window, "overlap": overlap}
+    asked: dict[str, Any] = {
+        "band": band,
+        "sampling_rate": sampling_rate,
+        "window": window,
+        "overlap": overlap,
+    }
     asked |= {"max_lag": max_lag, "whitening": whitening, "normalisation": normalisation}
     settings = _settings(
         asked | {"responses": remove}, store, min(map(archive.rate, used)), longest

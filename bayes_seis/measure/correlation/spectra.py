@@ -71,7 +71,7 @@ def _prepare(samples: Array, settings: Settings) -> Array:
     """Normalise in time, in place, and say which windows have no gap."""
     size, step = settings.window_size, settings.step
     whole = np.ones((samples.shape[1] - size) // step + 1, dtype=bool)
-    for a, b in runs_of(np.isnan(samples).any(axis=0)):
+    for a, b in runs_of(np.isnan(samples[0]) | np.isnan(samples[-1])):
         whole[max((a - size) // step + 1, 0) : (b - 1) // step + 1] = False
         samples[:, a:b] = 0
     # Single precision cannot square the spectrum of a ground velocity in m/s.

@@ -46,12 +46,17 @@ class Criteria(NamedTuple):
 
 @dataclass
 class Pair:
-    """`reason` is empty while the pair is in the running. `valid` indexes its crossings."""
+    """`reason` is empty while the pair is in the running. `valid` indexes its crossings.
+
+    `flags` are doubts about an accepted curve.
+    """
 
     correlations: Correlations
     row: int
     wave: str
     reason: str = ""
+    flags: list[str] = field(default_factory=list)
+    roughness: float = 0.0
     crossings: Crossings = NO_CROSSINGS
     family: Family = NO_FAMILY
     weights: Array = field(default_factory=lambda: np.empty(0))
@@ -103,7 +108,7 @@ class Pair:
 
     def find_family(self, criteria: Criteria) -> None:
         arrival = self.arrival(criteria)
-        found = arrival
+        found: Arrival | Crossings | str = arrival
         if isinstance(arrival, Arrival):
             found = find_crossings(arrival, criteria.min_snr, criteria.seed)
         if not isinstance(found, Crossings):
@@ -138,7 +143,9 @@ class Pair:
         )
         early &= cycles > 1.5
         run = _widest_run(fitting & sure & ~early, chosen, f)
+        size = len(run)
         run = _until_rise(run, velocity[self.branch], self.crossings, self.zeros[chosen])
+        risen = len(run) < size
         odd = [0.0, 0.0]
         if len(run) >= FEWEST_CROSSINGS:
             speeds = velocity[self.branch, run][None]
@@ -162,6 +169,14 @@ class Pair:
             # The last crossing short of the limit lets the curve reach it.
             self.valid = run[max(int(far[run].argmax()) - 1, 0) :]
             self.probability = float(agreed[self.valid].min())
+            covariance = self.crossings.covariance[np.ix_(self.valid, self.valid)]
+            self.roughness = _roughness(f[self.valid], self.zeros[chosen[self.valid]], covariance)
+            doubts = {
+                "precursors": early.any() or np.median(self.crossings.precursor[far]) > 2 / 3,
+                "rough": self.roughness > PHASE_FLOOR**2,
+                "rising": risen,
+            }
+            self.flags = [name for name, raised in doubts.items() if raised]
 
     def curve(self, periods: Array, criteria: Criteria) -> tuple[Array, Array, Array]:
         """Those periods that are in the valid band, with their velocities and errors."""
@@ -171,10 +186,9 @@ class Pair:
         velocity = np.exp(shares @ np.log(speeds))
         covariance = self.crossings.covariance[np.ix_(self.valid, self.valid)]
         phase = self.zeros[self.family.zero[self.branch, self.valid]]
-        excess = _roughness(f, phase, covariance)
         shares /= phase
         variance = np.einsum("pk,pk->p", shares @ covariance, shares)
-        error = np.sqrt(variance + excess * shares.sum(axis=1) ** 2 + LEAST_ERROR**2)
+        error = np.sqrt(variance + self.roughness * shares.sum(axis=1) ** 2 + LEAST_ERROR**2)
         far = self.distance >= criteria.min_wavelengths * velocity * periods
         return periods[far], velocity[far], (error * velocity)[far]
 

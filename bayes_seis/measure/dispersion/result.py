@@ -45,6 +45,7 @@ class Report(Tabular):
                     "crossings": len(pair.valid),
                     "snr": np.median(found.snr) if len(found.snr) else np.nan,
                     "errors": found.errors,
+                    "flag": "" if pair.reason else " ".join(pair.flags),
                     "reason": pair.reason,
                 }
             )
@@ -87,19 +88,28 @@ class MeasuredPaths(Paths):
         return self._report.to_dataframe()
 
     @property
+    def flagged(self) -> Array:
+        """Which rows come from a pair with a flag in the report."""
+        doubted = {(pair.ends, pair.wave) for pair in self._pairs if pair.flags and not pair.reason}
+        rows = zip(self.station_1, self.station_2, self.wave, strict=True)
+        return np.array([(frozenset(row[:2]), row[2]) in doubted for row in rows], dtype=bool)
+
+    @property
     def synthetic(self) -> bool:
         return self._pairs[0].correlations.synthetic
 
     @property
     def verdict(self) -> str:
-        """Such as "Rayleigh: 164 of 234 pairs accepted (41 noisy, 29 ambiguous)."."""
+        """Such as "Rayleigh: 164 of 234 pairs accepted; rejected: 41 noisy, 29 ambiguous."."""
         sentences = []
         for wave in dict.fromkeys(pair.wave for pair in self._pairs):
             fates = Counter(p.reason.partition(":")[0] for p in self._pairs if p.wave == wave)
             total, accepted = fates.total(), fates.pop("", 0)
             others = ", ".join(f"{count:,} {fate}" for fate, count in fates.most_common())
             sentence = f"{wave.capitalize()}: {accepted:,} of {total:,} pairs accepted"
-            sentences.append(sentence + f" ({others})" * bool(others) + ".")
+            flagged = sum(bool(p.flags) for p in self._pairs if p.wave == wave and not p.reason)
+            sentence += f", {flagged:,} of them flagged" * bool(flagged)
+            sentences.append(sentence + f"; rejected: {others}" * bool(others) + ".")
         return " ".join(sentences)
 
     def save_report(self, path: PathLike) -> None:
@@ -149,7 +159,9 @@ class MeasuredPaths(Paths):
         own &= (self.wave == pair.wave) & (self.kind == "phase")
         view = PairView(
             title=f"{c.names[pair.row]}, {pair.distance:.4g} km",
-            outcome=pair.reason or f"accepted: the branch has probability {pair.probability:.3f}",
+            outcome=pair.reason
+            or f"accepted: the branch has probability {pair.probability:.3f}"
+            + f"; flags: {', '.join(pair.flags)}" * bool(pair.flags),
             days=c.days[present],
             frequencies=arrival.frequencies,
             daily=np.fft.rfft(arrival.daily, arrival.n_fft).real,

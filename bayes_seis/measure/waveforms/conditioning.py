@@ -152,8 +152,8 @@ def _live(segment: Segment, name: str, notes: Notes) -> list[Segment]:
         notes.add("gap", name, detail)
     longest = min(max(FLAT_SAMPLES, FLAT_SECONDS * rate), len(samples) - 1)
     edges = np.flatnonzero(np.diff(samples[1:] == samples[:-1], prepend=False, append=False))
-    edges = edges.reshape(-1, 2)
-    for a, b in edges[edges[:, 1] - edges[:, 0] >= longest].tolist():
+    flat = edges.reshape(-1, 2)
+    for a, b in flat[flat[:, 1] - flat[:, 0] >= longest].tolist():
         good[a : b + 1] = False
         detail = f"constant for {(b + 1 - a) / rate:.5g} s from {stamp(start + a / rate)}"
         notes.add("dead channel", name, detail)

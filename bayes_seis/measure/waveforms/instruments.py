@@ -23,7 +23,7 @@ from bayes_seis.errors import InputError
 from bayes_seis.measure.waveforms.conditioning import Array, Response
 from bayes_seis.measure.waveforms.finding import files_in
 
-_KEYWORD = re.compile(r"^\s*(ZEROS|POLES|CONSTANT)\s", re.IGNORECASE | re.MULTILINE)
+_KEYWORD = re.compile(r"(?:^|[\r\n])[^\w*#\r\n]*(ZEROS|POLES|CONSTANT)\s", re.IGNORECASE)
 _COMMENT = re.compile(r"\*\s*(NETWORK|STATION|LOCATION|CHANNEL|START|END)\b[^:]*:\s*(\S*)")
 _PZ_NAME = re.compile(r"SAC_PZs?_([^_]*)_([^_]+)_([^_]+)_([^_]*)", re.IGNORECASE)
 _DOTTED_NAME = re.compile(r"(?:^|[._])(\w{1,2}\.\w+\.[\w-]{0,2}\.[A-Z]{2}\w)(?:\.|$)")
@@ -111,7 +111,7 @@ class Instruments:
             self._add_inventory(_read(file, "read_inventory"))
         elif b"B050F03" in file.content:
             self._add_inventory(_read(file, "read_inventory", "RESP"), placed=False)
-        elif _KEYWORD.search(file.content.replace(b"\0", b"").decode("latin-1")):
+        elif _KEYWORD.search(file.content.replace(b"\0", b"").decode("ascii", "ignore")):
             for channel, epoch in _pole_zero_blocks(file):
                 self._epochs[channel].append(epoch)
         else:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # These lose nothing, so they are listed but not warned of.
-ROUTINE = ("resampled", "shifted", "setting")
+ROUTINE = ("resampled", "shifted", "centred")
 
 
 class Note(NamedTuple):

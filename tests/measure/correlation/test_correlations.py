@@ -135,10 +135,12 @@ def test_noisepy_stacks_and_substacks(tmp_path):
     assert c.names.tolist() == ["XX.A-XX.B ZN"] and c.windows.tolist() == [[3, 4]]
 
 
-def test_an_autocorrelation_one_sample_off_is_centred(tmp_path):
-    write_asdf(tmp_path / "XX.A_XX.A.h5", {"Allstack_linear/ZZ": pulse(-0.1)}, latR=10.0)
-    with pytest.warns(bs.DataWarning, match="now lag 0"):
-        assert peak(bs.read_correlations(tmp_path)) == pytest.approx(0, abs=1e-9)
+def test_noisepy_puts_lag_zero_one_sample_after_the_middle(tmp_path):
+    stack = np.where(np.arange(201) == 101, 0, 0.1 + pulse(2.1))
+    write_asdf(tmp_path / "XX.A_XX.B.h5", {"Allstack_linear/ZZ": stack})
+    c = bs.read_correlations(tmp_path)
+    assert peak(c) == pytest.approx(2) and c.lags[0] == pytest.approx(-c.lags[-1])
+    assert "after the middle" in repr(c.notes)
 
 
 def test_names_stay_text_in_the_figure(tmp_path):

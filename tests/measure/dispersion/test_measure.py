@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -76,6 +77,16 @@ def test_steep_dispersion_under_soft_cover_keeps_its_branch(distance):
     c = bessel(stations_at([0, distance], [0, 0]), speed=steep, noise=0.01, lowest=0.1)
     paths = bs.measure_phase_velocity(c)
     assert len(paths) >= 2 and np.abs(misses(paths, steep)).max() < 0.05
+
+
+def test_a_precursor_is_flagged():
+    c = bessel(PAIR)
+    early = bessel(PAIR, speed=lambda f: 4.5 + 0 * f).stack(0)
+    mixed = bs.Correlations(c.stack(0) + 0.9 * early, c.lags, "S0", "S1", stations=PAIR)
+    assert not bs.measure_phase_velocity(c).flagged.any()
+    with warnings.catch_warnings(action="ignore", category=bs.DataWarning):
+        paths = bs.measure_phase_velocity(mixed)
+    assert paths.flagged.all() and (paths.report.flag + paths.report.reason)[0]
 
 
 def test_group_velocity_agrees_with_the_derivative_of_the_curve():

@@ -49,7 +49,8 @@ def test_fournaise_runs_from_raw_counts(study, field_data):
 def test_rainier_is_flagged_or_plausible(study, field_data):
     paths = study("field").rainier(field_data)
     vertical = paths.report.query("component == 'ZZ'")
-    assert vertical.reason.str.startswith("precursors").sum() >= 4
+    assert (vertical.reason + vertical.flag).str.contains("precursors").all()
+    assert set(paths[~paths.flagged].wave) <= {"love"}
     assert (paths.velocity_km_s > 2.5).all() and (paths.velocity_km_s < 3.8).all()
     assert np.median(paths.sigma_km_s / paths.velocity_km_s) > 0.01
 
@@ -59,7 +60,8 @@ def test_the_quick_field_study_measures_iceland(study, field_data, tmp_path, cap
     assert "Rayleigh: 2 of 2" in capsys.readouterr().out and (tmp_path / "iceland.png").exists()
 
 
-def test_ljr_substacks_are_dated_at_their_middles(field_data):
-    with pytest.warns(bs.DataWarning, match="now lag 0"):
-        c = bs.read_correlations(field_data / "ljr-correlations-dvv" / "substacks")
+def test_ljr_substacks_are_dated_and_centred(field_data):
+    c = bs.read_correlations(field_data / "ljr-correlations-dvv" / "substacks")
     assert c.windows.shape == (6, 65) and str(c.days[0]).startswith("2016-01-15")
+    own = c.select(component="ZZ").stack(0)
+    assert own == pytest.approx(own[::-1], abs=1e-6)
