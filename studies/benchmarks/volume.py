@@ -124,6 +124,7 @@ def main() -> None:
         paths,
         spacing=SPACING,
         maps={"grid": SPACING, "noise": "gaussian"},
+        min_rays=7,  # Leaves the 164 best-covered nodes of 199.
         synthetic=True,
         seed=1,
         threads=1,

@@ -192,18 +192,18 @@ def _node_grid(
 
 
 def _rank_correlation(columns: np.ndarray) -> np.ndarray:
-    """Between columns with gaps; zero where two share too few rows."""
+    """Between columns with gaps; NaN where two share too few rows."""
     import pandas as pd
 
     scores = pd.DataFrame(columns).rank(pct=True)
-    return np.nan_to_num(scores.corr(min_periods=FEWEST_SHARED).to_numpy())
+    return scores.corr(min_periods=FEWEST_SHARED).to_numpy()
 
 
 def _error_correlation(maps: Maps, constrained: np.ndarray) -> np.ndarray:
     """[map, map]: how alike the maps' errors at one node are.
 
     An error has two parts. Noise correlates between periods as the residuals of a pair of stations
-    do, and structure too fine for the rays as the mapped structure does. The greater is taken.
+    do, and structure too fine for the rays as the mapped structure does. They count equally.
     """
     ends = np.concatenate([result["ends"] for result in maps.results]).round(5)
     stations = np.sort(ends[:, ::2] + 1j * ends[:, 1::2], axis=1)
@@ -212,7 +212,8 @@ def _error_correlation(maps: Maps, constrained: np.ndarray) -> np.ndarray:
     residuals = np.full((pair.max() + 1, len(maps.results)), np.nan)
     residuals[pair, column] = np.concatenate([result["residual"] for result in maps.results])
     structure = np.where(constrained, maps["mean"], np.nan).reshape(len(constrained), -1).T
-    correlation = np.maximum(_rank_correlation(residuals), _rank_correlation(structure)).clip(0, 1)
+    parts = np.array([_rank_correlation(residuals), _rank_correlation(structure)])
+    correlation = (np.nansum(parts, axis=0) / np.isfinite(parts).sum(axis=0).clip(1)).clip(0, 1)
     np.fill_diagonal(correlation, 1.0)
     return correlation
 

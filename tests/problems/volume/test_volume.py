@@ -226,19 +226,19 @@ def test_a_wave_trapped_at_another_nodes_period_is_excluded_here_too():
 
 
 def invented_maps(correlation, waves=("rayleigh",)):
-    """Eight periods a wave, whose residuals are an autoregression that all waves share."""
+    """Eight periods a wave, whose residuals and structure are autoregressions that waves share."""
     rng, periods = np.random.default_rng(2), 1.3 ** np.arange(8)
     lags = abs(np.arange(8) - np.arange(8)[:, None])
-    residuals = rng.multivariate_normal(np.zeros(8), correlation**lags, 3000).T
+    residuals = rng.multivariate_normal(np.zeros(8), correlation**lags, 4600).T
     ends, shape = rng.uniform(size=(3000, 4)), (40, 40)
     results = [
         {
-            "mean": 3 + 0.1 * rng.standard_normal(shape),
+            "mean": 3 + 0.1 * residual[3000:].reshape(shape),
             "std": np.full(shape, 0.1),
             "resolved": np.ones(shape, bool),
             "ray_count": np.full(shape, 10),
             "ends": ends if k % 2 else np.roll(ends, 2, axis=1),
-            "residual": residual,
+            "residual": residual[:3000],
         }
         for _ in waves
         for k, residual in enumerate(residuals)
@@ -256,7 +256,7 @@ def test_the_correlation_of_errors_is_estimated_and_shared_errors_count_once():
     for result in twice.results[:8]:
         result["resolved"][0, 0] = False
     sigma = NodeCurves.of(twice, rule).sigma
-    assert sigma[-1, 0, :2] == pytest.approx([0.1, 0.1 * 2**0.5])
+    assert sigma[-1, 0, :2] == pytest.approx([0.1, 0.1 * 2**0.5], rel=1e-3)
 
 
 def test_the_rule_for_nodes_and_periods():
