@@ -26,9 +26,9 @@ def draw_matrix(
     spacing = float(np.median(np.diff(days))) if len(days) > 1 else 1.0
     grid = np.linspace(days[0], days[-1], min(round(np.ptp(days) / spacing) + 1, MOST_COLUMNS))
     nearest = np.searchsorted((days[1:] + days[:-1]) / 2, grid)
-    image = np.where(
-        np.abs(days[nearest] - grid)[:, None] < 0.75 * spacing, values[nearest], np.nan
-    )
+    # A gap narrower than a pixel would blank the whole pixel.
+    near = np.abs(days[nearest] - grid) < max(0.75 * spacing, np.ptp(days) / 500)
+    image = np.where(near[:, None], values[nearest], np.nan)
     half = (y[1] - y[0]) / 2
     extent = days[0] - spacing / 2, days[-1] + spacing / 2, y[0] - half, y[-1] + half
     return axis.imshow(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -53,22 +54,22 @@ def without_a_step(kind: str, seed: int) -> bs.DvvSeries:
 
 
 def false_steps(options: argparse.Namespace) -> None:
-    rows = []
+    # The runs are cut short, since only the number of steps must converge here.
+    warnings.simplefilter("ignore", bs.ConvergenceWarning)
+    controls, rows = {"max_steps": 20_000, **options.controls}, []
     for kind in KINDS[:1] if options.quick else KINDS:
         for seed in range(1 if options.quick else RUNS):
-            result = bs.invert_dvv(
-                without_a_step(kind, seed), times=DAYS[::100], **options.controls
-            )
-            probability = result.step_probability()
-            rows.append(
-                (kind, probability, probability > 0.5, len(result.steps()) > 0, result.converged)
-            )
-    table = pd.DataFrame(rows, columns=["noise", "probability", "over 0.5", "listed", "converged"])
-    table.to_csv(options.output / "false_steps.csv", index=False)
-    counts = dict.fromkeys(table.columns[2:], "sum")
-    print(
-        table.groupby("noise", sort=False).agg({"probability": ["size", "median", "max"], **counts})
+            result = bs.invert_dvv(without_a_step(kind, seed), times=DAYS[-1], **controls)
+            probability, count = result.step_probability(), result.summary().loc["n_steps"]
+            claims = probability > 0.5, len(result.steps()) > 0
+            rows.append((kind, probability, *claims, count["r_hat"], count["ess_bulk"]))
+    table = pd.DataFrame(
+        rows, columns=["noise", "probability", "over 0.5", "listed", "r_hat", "ess"]
     )
+    table.to_csv(options.output / "false_steps.csv", index=False)
+    wanted = {"over 0.5": "sum", "listed": "sum", "r_hat": "max", "ess": ["min", "median"]}
+    groups = table.groupby("noise", sort=False)
+    print(groups.agg({"probability": ["size", "median", "max"], **wanted}))
 
 
 def main() -> None:

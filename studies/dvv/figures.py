@@ -23,7 +23,7 @@ def arguments(description: str | None, *parts: str) -> argparse.Namespace:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     found = parser.parse_args()
     found.output.mkdir(parents=True, exist_ok=True)
-    found.controls = {"seed": 1, "threads": found.threads, "time_budget": 3600}
+    found.controls = {"seed": 1, "threads": found.threads, "time_budget": 1500}
     found.controls |= {"max_steps": 400} if found.quick else {}
     return found
 

@@ -150,6 +150,12 @@ class DvvMeasurement(DvvSeries):
         daily = np.nan_to_num(rows.daily(row)[np.searchsorted(rows.days, self.time)])
         daily = (daily / (np.abs(daily).max() or 1)).astype(np.float32)
         crop, band = traces.cropped(rows.lags, 1.3 * windows.max()), self._labels[0].band
+        if (
+            rows.is_auto[row]
+            and len(set(rows.component[row])) == 1
+            and rows.lags[-1] > windows.max()
+        ):
+            crop = slice(int(np.abs(rows.lags).argmin()), crop.stop)
         daily = traces.filtered(daily, 1 / rows.sampling_rate, band)[:, crop]
         title = f"{rows.names[row]}, {str(self._labels[0]).split(',')[0]}"
         figure = plot_stretching(self, daily, rows.lags[crop], windows, title)

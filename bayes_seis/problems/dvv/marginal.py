@@ -20,7 +20,7 @@ import numpy as np
 from bayes_seis.engine.records import view
 from bayes_seis.engine.state import Model, Step, internal, plug_in
 from bayes_seis.posterior.dvv_curves import GRADUAL, LOGARITHMIC, NONE, Forcing, response, unit_step
-from bayes_seis.problems.dvv.covariance import EARLIER, Sampling, factorise, whiten
+from bayes_seis.problems.dvv.covariance import Sampling, factor_width, factorise, whiten
 from forward.arrays import Floats, Floats2, Floats3, Ints, Ints2
 from forward.jit import kernel
 
@@ -79,7 +79,6 @@ class StoreMemory:
 
     design: Design
     most: int
-    band: int
 
     def __call__(self, replicas: int) -> Store:
         (constants, size), (drivers, grid) = (
@@ -87,6 +86,7 @@ class StoreMemory:
             self.design.forcing.values.shape,
         )
         slots, banks = constants + drivers + self.most + SPARE_SLOTS, 2 * replicas
+        width = factor_width(self.design.sampling)
         raw = np.zeros((replicas, slots, size))
         raw[:, :constants] = self.design.constant
         return Store(
@@ -94,14 +94,14 @@ class StoreMemory:
             np.zeros((replicas, slots), np.int64),
             raw,
             np.full((banks, self.design.noises + 1), np.nan),
-            np.zeros((banks, size, EARLIER + self.band)),
+            np.zeros((banks, size, width)),
             np.zeros((banks, slots, size)),
             np.zeros((banks, slots, slots)),
             np.zeros((banks, slots), np.int64),
             np.zeros(2, np.int64),
             np.zeros(slots, np.int64),
             np.zeros((slots, slots)),
-            np.zeros((3, self.band + 2)),
+            np.zeros((3, width)),
             np.zeros(grid),
         )
 
@@ -207,7 +207,12 @@ def _evaluate(data: int, memory: int, r: int, model: Model, current: Floats) -> 
     for i in range(size + 1):
         a = slots[i]
         if not store.scratch_fresh[bank, a]:
-            whiten(store.scratch_factor[bank], store.scratch_raw[r, a], white[a])
+            whiten(
+                design.sampling.window,
+                store.scratch_factor[bank],
+                store.scratch_raw[r, a],
+                white[a],
+            )
             store.scratch_fresh[bank, a] = 1
             for b in range(len(products)):
                 products[a, b] = products[b, a] = np.nan

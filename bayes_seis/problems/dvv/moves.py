@@ -1,4 +1,4 @@
-"""Moves on the steps of a dv/v model. They carry no size, since that is integrated out."""
+"""Moves on the steps, lags and noise of a dv/v model. Amplitudes need none."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_seis.engine.moves.cells import Columns, walk_cell
+from bayes_seis.engine.moves.fixed import Span
+from bayes_seis.engine.moves.standard import block_move, element_move
 from bayes_seis.engine.plugs import Move, Plug
 from bayes_seis.engine.random import integer, normal, uniform
 from bayes_seis.engine.records import view
@@ -19,10 +21,12 @@ from bayes_seis.engine.state import (
     Proposal,
     Step,
     cell_change,
+    fixed_change,
     internal,
     move,
     refusal,
 )
+from bayes_seis.problems.dvv.covariance import FLICKER, LEVEL, WANDER
 from bayes_seis.problems.dvv.marginal import FORM, KNOWN_WIDTH, PLACE, RECOVERY, Timeline
 from forward.arrays import Floats, Floats3, Ints
 from forward.jit import kernel
@@ -182,6 +186,62 @@ def shift(data: int, memory: int, step: Step) -> Proposal:
     cell, size = integer(step.rng, k), REACH[0] * (REACH[1] / REACH[0]) ** (uniform(step.rng) ** 2)
     step.candidate.cells[0, PLACE, cell] += view(data, Guide).spacing * size * normal(step.rng)
     return Proposal(0.0, cell_change(POSITION, 0, cell, cell + 1))
+
+
+@move
+def redraw(data: int, memory: int, step: Step) -> Proposal:
+    """Draw one fixed parameter afresh from its prior."""
+    i = view(data, Span).start
+    prior = marginal(view(step.space, Space), i)
+    step.candidate.fixed[i] = new = draw(prior, step.rng)
+    log_ratio = log_density(prior, step.current.fixed[i]) - log_density(prior, new)
+    return Proposal(log_ratio, fixed_change(i, i + 1))
+
+
+class Trade(NamedTuple):
+    size: int  # The index of the wander or the flicker; its time scale is the next.
+    spacing: float  # Of the samples, in days.
+    sigma: float  # Their typical error.
+
+
+@move
+def trade_noise(data: int, memory: int, step: Step) -> Proposal:
+    """Draw correlated noise afresh, and set the level so that neighbours differ as much as before.
+
+    A quick flicker and independent errors look alike, and a faint one is a second mode.
+    """
+    size, spacing, sigma = view(data, Trade)
+    old, new, log_ratio = step.current.fixed, step.candidate.fixed, 0.0
+    for i in range(size, size + 1 + integer(step.rng, 2)):  # Its size, or its time scale too.
+        prior = marginal(view(step.space, Space), i)
+        new[i] = draw(prior, step.rng)
+        log_ratio += log_density(prior, old[i]) - log_density(prior, new[i])
+    gained = old[size] ** 2 * math.expm1(-spacing / old[size + 1])
+    gained -= new[size] ** 2 * math.expm1(-spacing / new[size + 1])
+    square, change = old[LEVEL] ** 2 - gained / sigma**2, fixed_change(LEVEL, size + 2)
+    if square <= 0.0:
+        return Proposal(-np.inf, change)
+    new[LEVEL] = math.sqrt(square)
+    return Proposal(log_ratio + math.log(old[LEVEL] / new[LEVEL]), change)
+
+
+def noise_moves(names: list[str], spacing: float, sigma: float) -> list[Move]:
+    """All the moves on the noise, whose parameters come first."""
+    moves = [element_move(name, i, 0.4) for i, name in enumerate(names)]
+    for size in (WANDER, FLICKER) if "flicker" in names else (WANDER,):
+        name = names[size]
+        moves.append(
+            Move(f"redraw the {name}", Plug(trade_noise, Trade(size, spacing, sigma)), 1.0)
+        )
+        moves.append(block_move(f"{name} and its time scale", size, size + 2, 0.8))
+    moves.append(Move("redraw the level", Plug(redraw, Span(LEVEL, LEVEL + 1)), 0.5))
+    return [*moves, block_move("all the noise", 0, len(names), 1.5)]
+
+
+def lag_moves(name: str, index: int) -> list[Move]:
+    """Weather gives a lag many narrow peaks, between which a tuned walk cannot pass."""
+    jump = Move(f"redraw the lag of {name}", Plug(redraw, Span(index, index + 1)), 2.0)
+    return [element_move(f"lag of {name}", index, 1.5), jump]
 
 
 def step_moves(guide: Guide) -> list[Move]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from bayes_seis.data.dvv import Driver, stamp
 from bayes_seis.engine.loop import Models
-from bayes_seis.engine.moves.standard import block_move, element_move
 from bayes_seis.engine.parameters import Cells, Parameter
 from bayes_seis.engine.plugs import CompiledTarget, Move, Plug, Schedule
 from bayes_seis.engine.priors import LogUniform, Poisson, Uniform
@@ -21,12 +20,13 @@ from bayes_seis.posterior import dvv_curves as curves
 from bayes_seis.posterior.dvv_curves import LOGARITHMIC, NONE, RECOVERIES, YEAR
 from bayes_seis.problems.dvv import covariance, marginal
 from bayes_seis.problems.dvv.drivers import cycle_of, forcing_for
-from bayes_seis.problems.dvv.moves import guide_for, step_moves
+from bayes_seis.problems.dvv.moves import guide_for, lag_moves, noise_moves, step_moves
 from bayes_seis.problems.dvv.prior import DvvPrior
 from bayes_seis.problems.dvv.samples import Samples
 from forward.arrays import Floats
 
 SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=4, sampling=10_000, draws=1000)
+FLICKER_SAMPLES = 10  # The time scale that parts flicker from wander.
 LONGEST_WANDER = YEAR  # Slower changes are left to the trend and the steps.
 
 
@@ -34,7 +34,7 @@ def noise_parameters(samples: Samples) -> list[Parameter]:
     """The unknowns of the noise, in the order that `covariance` names."""
     days, sigma, _, window = samples.sampling
     scatter, typical = samples.scatter, samples.scatter * float(np.median(sigma))
-    shortest = max(samples.spacing, window / 4)
+    shortest = max(samples.spacing, window / 4) if window else FLICKER_SAMPLES * samples.spacing
     longest = max(min(LONGEST_WANDER, float(np.ptp(days))), 4 * shortest)
     parameters = [
         Parameter(
@@ -43,7 +43,13 @@ def noise_parameters(samples: Samples) -> list[Parameter]:
         Parameter("wander", LogUniform(typical / 20, 2 * samples.extent), units="%"),
         Parameter("wander_days", LogUniform(shortest, longest), units="d"),
     ]
-    return parameters + [Parameter("unsmoothed_share", LogUniform(1e-3, 1.0))] * (window > 0)
+    if window:
+        return [*parameters, Parameter("unsmoothed_share", LogUniform(1e-3, 1.0))]
+    return [
+        *parameters,
+        Parameter("flicker", LogUniform(typical / 20, 2 * samples.extent), units="%"),
+        Parameter("flicker_days", LogUniform(samples.spacing, shortest), units="d"),
+    ]
 
 
 class DvvProblem(Problem):
@@ -80,8 +86,7 @@ class DvvProblem(Problem):
         expected = line.unknown + marginal.KNOWN_WIDTH * len(line.known) or 1.0
         shape = {"recovery": LogUniform(*prior.recovery_days), "form": (0, len(prior.recovery))}
         steps = Cells("steps", {"place": (0, expected)}, shape, prior.steps, Poisson(expected))
-        band = covariance.bandwidth(samples.sampling)
-        self.memory = marginal.StoreMemory(self.design, steps.most, band)
+        self.memory = marginal.StoreMemory(self.design, steps.most)
         target = CompiledTarget(Plug(marginal.log_marginal, self.design, self.memory))
         super().__init__(
             [*parameters, steps], [target], moves=self._moves(steps), schedule=SCHEDULE
@@ -113,9 +118,10 @@ class DvvProblem(Problem):
     def _moves(self, steps: Cells) -> list[Move]:
         noises = self.design.noises
         names = [parameter.name for parameter in noise_parameters(self.samples)]
-        moves = [element_move(name, i, 0.6) for i, name in enumerate(names)]
-        moves.append(block_move("all the noise", 0, noises, 2.5))
-        moves += [element_move(f"lag {i}", noises + i, 1.5) for i in range(len(self.drivers))]
+        sigma = float(np.median(self.samples.sampling.sigma))
+        moves = noise_moves(names, self.samples.spacing, sigma)
+        for i, name in enumerate(self.drivers):
+            moves += lag_moves(name, noises + i)
         if steps.most:
             sampling, values = self.samples.sampling, self.samples.values.copy()
             clean = sampling.extra == 0
@@ -201,8 +207,8 @@ class DvvProblem(Problem):
         factor, white = store.scratch_factor[0], np.empty(len(sampling.days))
         for i in np.ndindex(predicted.shape[:2]):
             covariance.factorise(sampling, draws.fixed[i], store.scratch_rows, factor)
-            covariance.colour(factor, rng.standard_normal(len(white)), noise[i])
-            covariance.whiten(factor, self.samples.values - predicted[i], white)
+            covariance.colour(sampling.window, factor, rng.standard_normal(len(white)), noise[i])
+            covariance.whiten(sampling.window, factor, self.samples.values - predicted[i], white)
             density[i] = np.log(factor[:, covariance.SCALE] / np.sqrt(2 * np.pi)) - white**2 / 2
         return predicted, predicted + noise, density
 
