@@ -64,8 +64,8 @@ def _colouring(fields: xr.Dataset, name: str) -> dict[str, Any]:
 
 
 def _colour_bar(axis: Axes, mesh: Any, label: str, **look: Any) -> None:
-    look = {"location": "bottom", "extend": "both", "ticks": MaxNLocator(3), "pad": 0.03} | look
-    axis.figure.colorbar(mesh, ax=axis, label=label, **look)
+    usual: Any = {"location": "bottom", "extend": "both", "ticks": MaxNLocator(3), "pad": 0.03}
+    axis.figure.colorbar(mesh, ax=axis, label=label, **usual | look)
 
 
 def draw_plan(

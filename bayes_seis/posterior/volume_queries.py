@@ -272,7 +272,7 @@ class GriddedPosterior(Posterior):
         from bayes_seis.plot.volume import plot_section
 
         section = self.section(**line)
-        covered = self._members(self._draws(line.get("variable"))).any(axis=0)
+        covered = self._members(self._draws(line.get("variable"))).sum(axis=0) > 0
         figure = plot_section(section, self.grid, covered, self.groups.get("stations"), anomaly)
         return self._finish(figure, path)
 

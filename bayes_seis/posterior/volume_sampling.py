@@ -97,7 +97,7 @@ def line(grid: MapGrid, start: Any, end: Any, through: Any, azimuth: Any) -> xr.
         if last == 0:
             raise InputError("start and end are the same place")
     elif given == (False, False, True):
-        if not (isinstance(azimuth, numbers.Real) and abs(azimuth) <= 360):
+        if not (isinstance(azimuth, numbers.Real) and abs(float(azimuth)) <= 360):
             raise InputError(f"azimuth is {azimuth!r}; give degrees east of north")
         if through is None:
             through = grid.frame.to_geographic(grid.x.mean(), grid.y.mean())

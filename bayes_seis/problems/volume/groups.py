@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayes_seis.engine.priors import varies
 from bayes_seis.engine.tasks import Result
+from bayes_seis.errors import InputError
 from bayes_seis.posterior.ensemble import STATISTICS
 from bayes_seis.problems.profile.cautions import NEAR_BOUND, PILED, WORST_MISFIT
 from bayes_seis.problems.profile.invert import depth_grid
@@ -20,11 +21,10 @@ from bayes_seis.problems.volume.curves import NodeCurves
 from bayes_seis.problems.volume.maps import Maps
 from bayes_seis.problems.volume.nodes import Recipe
 
-# A large volume keeps fewer draws: about this many numbers of Vs, and a fifth as many models have
-# their predictions kept.
-MOST_GRIDDED = 30_000_000
+# A large volume keeps fewer draws, to stay within the first size; past the second it is refused.
+USUAL_BYTES, MOST_BYTES = 250e6, 4e9
 DRAWS_KEPT = (25, 250)  # In each chain.
-DATA_STEP = 5
+DATA_STEP = 5  # Every fifth of them has its predictions kept.
 LEFT_OUT, CONVERGED, NOT_CONVERGED, FAILED = "left out", "converged", "not converged", "failed"
 
 _DRAWS = ("chain", "draw")
@@ -45,10 +45,17 @@ _UNITS = {
 }
 
 
-def draws_kept(data: NodeCurves, depths: int, chains: int) -> tuple[int, int]:
+def draws_kept(data: NodeCurves, depths: int, prior: ProfilePrior, chains: int) -> tuple[int, int]:
     """How many models each chain keeps, and how many of them have predictions."""
-    room = MOST_GRIDDED / (math.prod(data.grid.shape) * depths * chains)
-    with_data = int(np.clip(room, *DRAWS_KEPT)) // DATA_STEP
+    layers = sum(layer.sublayers for layer in prior.layers) if prior.is_fixed else prior.layers[1]
+    numbers = depths + 4 * layers + len(_BY_MAP) * len(data.velocity) / DATA_STEP
+    size = 4 * numbers * math.prod(data.grid.shape) * chains
+    if size * DRAWS_KEPT[0] > MOST_BYTES:
+        raise InputError(
+            f"the draws would take {size * DRAWS_KEPT[0] / 1e9:.0f} GB, and the limit is "
+            f"{MOST_BYTES / 1e9:.0f} GB; give fewer depths, a wider spacing or a region"
+        )
+    with_data = int(np.clip(USUAL_BYTES / size, *DRAWS_KEPT)) // DATA_STEP
     return with_data * DATA_STEP, with_data
 
 

@@ -102,7 +102,7 @@ def invert_volume(
         wanted = _default_depths(used, np.array([lift[node] for node in data.nodes]))
     below = (wanted[:, None, None] + lift).round(9)
 
-    kept = groups.draws_kept(data, len(wanted), settings.chains)
+    kept = groups.draws_kept(data, len(wanted), used, settings.chains)
     recipe = Recipe(used, noise, bool(earth_flattening), *kept, data.surveyed)
     fingerprint = digest(
         recipe,
@@ -154,7 +154,9 @@ def _check(prior: Any, datum: Any, noise: Any, smoothing: Any, settings: Control
     for name, value, known in (("datum", datum, DATUMS), ("noise", noise, NOISES)):
         if not isinstance(value, str) or value not in known:
             raise InputError(f"{name} is {value!r}; give {' or '.join(map(repr, known))}")
-    if not (smoothing is None or (isinstance(smoothing, numbers.Real) and 0 < smoothing < 1e4)):
+    if not (
+        smoothing is None or (isinstance(smoothing, numbers.Real) and 0 < float(smoothing) < 1e4)
+    ):
         raise InputError(f"smoothing is {smoothing!r}; give km, above 0")
     if settings.sampler == "emcee" and not (prior and prior.is_fixed):
         raise InputError("emcee needs a fixed number of unknowns; give the prior FixedLayers")

@@ -131,7 +131,7 @@ def _reduced(
     models = Models._make(array[:, kept] for array in samples.models)
     result = {f"models/{name}": array for name, array in problem.layers(models).items()}
     for name, draws in samples.quantities.items():
-        draws, diagnostics = draws[:, kept], np.stack(found.diagnostics.get(name, ()))
+        draws, diagnostics = draws[:, kept], np.stack(found.diagnostics[name])
         if draws.ndim == 3:
             draws, diagnostics = draws[..., levels] * ground, diagnostics[:, levels] * ground
         result[f"posterior/{name}"], result[f"diagnostics/{name}"] = draws, diagnostics
@@ -171,7 +171,7 @@ def _fit(problem: NodeProblem, samples: Samples, models: Models, step: int) -> R
         "predicted/velocity": predicted,
         "posterior_predictive/velocity": np.concatenate(replicas, axis=-1),
         "log_likelihood/velocity": np.concatenate(pointwise, axis=-1),
-        "nodes/misfit": np.sqrt(np.mean(misfit**2, keepdims=True))[0, ...],
+        "nodes/misfit": np.array(np.sqrt(np.mean(misfit**2))),
     }
 
 

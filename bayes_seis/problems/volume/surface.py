@@ -16,7 +16,7 @@ from bayes_seis.errors import InputError
 from bayes_seis.posterior.map_grid import MapGrid
 
 MOST_POINTS = 1_000_000  # A finer grid is averaged in blocks first.
-MOST_READ = 400_000_000
+MOST_READ = 100_000_000
 REACH = 3.0  # Widths of the smoothing kernel.
 _NAMES = {"latitude": ("latitude", "lat", "y"), "longitude": ("longitude", "lon", "x")}
 
