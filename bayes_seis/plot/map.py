@@ -151,7 +151,7 @@ def plot_residuals(result: MapPosterior) -> Figure:
 def draw_l_curve(axis: Axes, curve: xr.Dataset, chosen: float) -> None:
     """Misfit against the size of the penalty, for each strength of it."""
     misfit, norm = curve["rms"], curve["penalty"]
-    axis.loglog(norm, misfit, ".-", color=style.FILL)
+    axis.plot(norm, misfit, ".-", color=style.FILL)
     here = curve.sel(smoothing=chosen)
     axis.plot(
         here["penalty"], here["rms"], "o", color=style.ESTIMATE, label=f"smoothing {chosen:.3g}"
@@ -178,7 +178,7 @@ def plot_recovery(maps: xr.Dataset, geometry: xr.Dataset) -> Figure:
     """A synthetic truth, and what was recovered of it, as departures from the reference."""
     figure, axes = map_panels(maps, 2)
     anomaly = 100 * (maps[["truth", "recovered"]] / maps.attrs["reference"] - 1)
-    limit = float(abs(anomaly["truth"]).max())
+    limit = 1.6 * float(abs(anomaly["truth"]).max())
     for axis, name, shown in zip(axes, anomaly, (None, maps["ray_count"] > 0), strict=True):
         values = maps[name].copy(data=anomaly[name].values)
         colours = style.colours("vik_r")

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import bayes_seis as bs
 
@@ -14,6 +15,13 @@ HERE = Path(__file__).parent
 
 def read(data: Path) -> bs.Paths:
     return bs.read_paths(data / "hawaii-rayleigh" / "src_rec_file_raw.csv", period=5)
+
+
+def compact(path: Path) -> None:
+    """Reduce a figure to a palette, which takes a third of the room."""
+    Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
+        path, optimize=True
+    )
 
 
 def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, float]:
@@ -49,6 +57,7 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
         scalars = [variable for variable in result.posterior if result[variable].ndim == 2]
         print(result.summary(scalars)[["mean", "sd", "r_hat", "ess_bulk"]], flush=True)
         result.plot(figures / f"hawaii_{name}.png")
+        compact(figures / f"hawaii_{name}.png")
     result.plot_residuals(figures / "hawaii_residuals.png")
     return scores
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hawaii import HERE, compact
 
 import bayes_seis as bs
 
-HERE = Path(__file__).parent
 STEPS = {"voronoi": 600_000, "gaussian": 600}
 
 
@@ -44,6 +44,7 @@ def main(data: Path, family: str = "voronoi", figures: Path = HERE, quick: bool 
         f"RMS difference {np.sqrt(np.mean((ours.values - theirs) ** 2)):.3f} km/s"
     )
     result.plot(figures / f"usa_{family}.png")
+    compact(figures / f"usa_{family}.png")
     return alone
 
 

@@ -22,7 +22,7 @@ from bayes_seis.problems.map.survey import Survey
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SWEEP = np.geomspace(0.01, 100, 17).round(4)
+SWEEP = np.geomspace(0.05, 50, 16).round(3)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,13 +110,12 @@ class _System:
 
 
 def _corner(curve: xr.Dataset) -> int:
-    """Where the L-curve bends most, in logarithms (Hansen & O'Leary 1993)."""
-    x, y = (np.log(np.maximum(curve[name].values, 1e-300)) for name in ("rms", "penalty"))
-    dx, dy = np.gradient(x), np.gradient(y)
-    bend = (dx * np.gradient(dy) - dy * np.gradient(dx)) / (np.hypot(dx, dy) ** 3 + 1e-300)
-    # Where the curve has all but stopped, its curvature is that of rounding.
-    moving = np.hypot(dx, dy) > 0.2 * np.hypot(dx, dy).max()
-    return 1 + int(np.argmax(np.where(moving, bend, -np.inf)[1:-1]))
+    """The point farthest under the chord of the L-curve.
+
+    Its axes are linear: in logarithms, real paths with a few outliers often leave it no corner.
+    """
+    x, y = (curve[name].values for name in ("rms", "penalty"))
+    return int(np.argmin(x * np.ptp(y) + y * np.ptp(x)))
 
 
 def least_squares_map(
