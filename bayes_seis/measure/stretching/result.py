@@ -119,7 +119,7 @@ class DvvMeasurement(DvvSeries):
 
         layers = depth.layers_of(vs, thickness)
         rows = [
-            depth.guides(layers, _frequency(part.band), np.mean(part.window))
+            depth.guides(layers, _frequency(part.band), sum(part.window) / 2)
             for part in self._labels
         ]
         return pd.DataFrame(rows, index=list(map(str, self._labels)))
@@ -148,7 +148,7 @@ class DvvMeasurement(DvvSeries):
             row = letters.index(checks.choice(component, "component", letters))
         windows = np.array([part.window for part in self._labels])
         daily = np.nan_to_num(rows.daily(row)[np.searchsorted(rows.days, self.time)])
-        daily = (daily / (np.abs(daily).max() or 1)).astype(np.float32)
+        scaled = (daily / (np.abs(daily).max() or 1)).astype(np.float32)
         crop, band = traces.cropped(rows.lags, 1.3 * windows.max()), self._labels[0].band
         if (
             rows.is_auto[row]
@@ -156,9 +156,9 @@ class DvvMeasurement(DvvSeries):
             and rows.lags[-1] > windows.max()
         ):
             crop = slice(int(np.abs(rows.lags).argmin()), crop.stop)
-        daily = traces.filtered(daily, 1 / rows.sampling_rate, band)[:, crop]
+        scaled = traces.filtered(scaled, 1 / rows.sampling_rate, band)[:, crop]
         title = f"{rows.names[row]}, {str(self._labels[0]).split(',')[0]}"
-        figure = plot_stretching(self, daily, rows.lags[crop], windows, title)
+        figure = plot_stretching(self, scaled, rows.lags[crop], windows, title)
         style.stamp(figure, True, self.synthetic)
         if path is not None:
             style.save(figure, path)

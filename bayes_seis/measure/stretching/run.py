@@ -141,10 +141,10 @@ class _Job:
         days = np.empty(daily.shape, np.float32)
         np.divide(daily, np.where(peak > 0, peak, 1)[:, None], out=days, casting="same_kind")
         days[~np.isfinite(peak)] = 0
-        given = None if self.given is None else self.given[row, None, crop]
-        if given is not None:
-            given = (given / (np.abs(given).max() or 1)).astype(np.float32)
-        return self.rows.lags[crop], days, given
+        if self.given is None:
+            return self.rows.lags[crop], days, None
+        given = self.given[row, None, crop]
+        return self.rows.lags[crop], days, (given / (np.abs(given).max() or 1)).astype(np.float32)
 
     def _weights(self, row: int) -> Floats:
         return self.rows.windows[row] * self.in_reference

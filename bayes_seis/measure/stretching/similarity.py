@@ -62,7 +62,8 @@ def compare(coda: Traces, lags: Floats, reference: Reference, trials: Floats) ->
     trace, slope, phase = reference.change(lags)
     share = _share(unit_rows(residuals)[0], lags, np.array([trace, slope]))
     variance = np.maximum(1 - peak**2, 1e-7) * share * phase**2
-    return Tally(similarity, present * 1.0, present * variance, present * phase**2)
+    count: Floats = np.where(present, 1.0, 0.0)
+    return Tally(similarity, count, count * variance, count * phase**2)
 
 
 def _share(residuals: Traces, lags: Floats, fitted: Floats2) -> float:
@@ -101,7 +102,7 @@ def find_peaks(tally: Tally, trials: Floats) -> Peaks:
     """Each day's best dv/v, between the trials."""
     present = tally.count > 0
     count = np.where(present, tally.count, np.nan)
-    similarity = tally.similarity / count[:, None].astype(np.float32)
+    similarity: Traces = np.divide(tally.similarity, count[:, None], dtype=np.float32)
     step, last, rows = trials[1] - trials[0], len(trials) - 1, np.arange(len(count))
     phase = float(np.sqrt(tally.turning.sum() / tally.count.sum()))
     reach = int(np.clip(STENCIL / (phase * step), 1, max(last // 8, 1)))

@@ -68,7 +68,7 @@ def cycle_of(driver: Driver) -> Cycle:
     if np.ptp(days) < 0.9 * YEAR:
         return Cycle(np.array([mean, 0.0, 0.0]), 0.0)
     columns = np.column_stack([np.ones(len(days)), *harmonics(days, 1)])
-    coefficients = np.linalg.lstsq(columns, driver.value)[0]
+    coefficients = np.linalg.lstsq(columns, driver.value)[0].astype(np.float64)
     rest = driver.value - columns @ coefficients
     return Cycle(coefficients, float(1 - rest.var() / driver.value.var()))
 

@@ -119,7 +119,9 @@ def _warn_if_full(problem: DvvProblem, found: Samples) -> None:
 
 
 def _schema(problem: DvvProblem, stored: Times) -> assemble.Schema:
-    dims = {name: ("step",) for name in problem.latest if name.startswith("step_")}
+    dims: dict[str, tuple[str, ...]] = {
+        name: ("step",) for name in problem.latest if name.startswith("step_")
+    }
     dims |= {"dvv": ("time",), "dvv_steps": ("time",), "yearly": ("harmonic",)}
     dims |= {"lag": ("driver",), "sensitivity": ("driver",)}
     units = UNITS | {parameter.name: parameter.units for parameter in problem.parameters}

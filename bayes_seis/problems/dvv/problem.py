@@ -139,7 +139,7 @@ class DvvProblem(Problem):
         steps = np.full((*shape, 4, width), np.nan)
         design, store = Packed(self.design), Packed(self.memory(1))
         for i in np.ndindex(shape):
-            model = Model(*(array[i] for array in draws))
+            model = Model(draws.fixed[i], draws.cells[i], draws.counts[i])
             marginal.complete(
                 design.address, store.address, model, use_data, amplitudes[i], steps[i]
             )
@@ -178,7 +178,7 @@ class DvvProblem(Problem):
         return {
             "n_steps": quantities["n_steps"],
             **quantities,
-            "dvv": sum(parts),
+            "dvv": sum(parts[1:], parts[0]),
             "dvv_steps": parts[0],
         }
 
