@@ -51,7 +51,8 @@ def measure(quick: bool, output: Path) -> bs.Paths:
 
 def invert(paths: bs.Paths, output: Path) -> None:
     controls = {"seed": 1, "threads": 1, "synthetic": True}
-    maps = [bs.invert_map(paths, period, grid=5.0, **controls) for period in PERIODS]
+    options = {"grid": bs.MapGrid.around(paths, 8.0), "noise": "gaussian", **controls}
+    maps = [bs.invert_map(paths, period, bs.GaussianFieldPrior(), **options) for period in PERIODS]
     for period, posterior, truth in zip(
         PERIODS, maps, true_velocity(np.array(PERIODS)), strict=True
     ):
@@ -64,7 +65,7 @@ def invert(paths: bs.Paths, output: Path) -> None:
             f"midpoints; converged: {posterior.converged}"
         )
     prior = bs.ProfilePrior(vs=(1.5, 4.5), max_depth=12, vp_vs=1.75, density="berteussen")
-    volume = bs.invert_volume(maps, prior, spacing=20.0, depths=DEPTHS, **controls)
+    volume = bs.invert_volume(maps, prior, spacing=24.0, depths=DEPTHS, **controls)
     print(volume.verdict)
     for depth in DEPTHS:
         truth = VS[np.searchsorted(np.cumsum(THICKNESS[:-1]), depth)]

@@ -217,8 +217,7 @@ def _fingerprint(
                 content = piece.holder.stat().st_size if piece.holder.exists() else 0
             else:
                 content = piece.holder.data[:: max(len(piece.holder) // 64, 1)].tolist()
-            known = instruments.response(channel, start + 1) is not None
-            facts.append((channel, start, end, content, known))
+            facts.append((channel, start, end, content, instruments.summary(channel, start + 1)))
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 

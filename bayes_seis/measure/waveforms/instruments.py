@@ -49,6 +49,7 @@ class Instruments:
     def __init__(self, source: Any = None) -> None:
         self._epochs: dict[str, list[Epoch]] = defaultdict(list)
         self._networks: list[Any] = []
+        self._samples: dict[Response | None, str] = {}
         if source is not None:
             self._add(source)
 
@@ -66,6 +67,14 @@ class Instruments:
             if epoch.azimuth is not None and epoch.dip is not None:
                 return epoch.azimuth, epoch.dip
         return None
+
+    def summary(self, channel: str, time: float) -> str:
+        """Text that changes when the channel's response or orientation is corrected."""
+        response = self.response(channel, time)
+        if response is not None and response not in self._samples:
+            values = response(np.array([0.01, 0.1, 1.0]))
+            self._samples[response] = " ".join(f"{value:.4g}" for value in values)
+        return f"{self._samples.get(response)} {self.orientation(channel, time)}"
 
     def stations(self, start: float | None = None, end: float | None = None) -> Stations | None:
         """The positions in the inventories, if there are any, of the epochs between two times."""

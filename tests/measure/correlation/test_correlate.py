@@ -206,6 +206,16 @@ def test_a_day_that_has_grown_is_redone_and_a_shorter_one_loses_nothing(tmp_path
     assert counts == [9, 19, 19]
 
 
+def test_a_corrected_response_redoes_the_day(tmp_path):
+    flat = {"poles": [], "zeros": [], "gain": 1.0}
+    peaks = []
+    for gain in (-1.0, 1.0):
+        responses = {"A": flat, "B": flat | {"gain": gain}}
+        c = bs.correlate(day_of(0), PAIR, pairs="cross", responses=responses, output=tmp_path)
+        peaks.append(c.stack(0)[c.lags == 1].item())
+    assert peaks[1] > 0.3 and peaks[0] == pytest.approx(-peaks[1], abs=1e-4)
+
+
 def test_memory_does_not_grow_with_the_days(monkeypatch):
     monkeypatch.setattr(store, "IN_MEMORY_BYTES", 0)
     stations = bs.Stations(list("ABCDEF"), np.arange(6) / 20, np.zeros(6))
