@@ -1,7 +1,7 @@
 """Effective draws per CPU second on the 961 Hawaii paths at 5 s, beside BayesBay.
 
 Both use the same grid and straight rays. `invert_map` runs with its defaults until it converges.
-BayesBay runs four chains as its tomography tutorial does: uniform priors on the number of cells and
+BayesBay runs four chains for about as long, with uniform priors on the number of cells and
 on velocity, and one inferred noise level. The two priors differ, so this compares the tools as they
 are used, and not two samplers of one posterior; `--same-cells` gives `invert_map` BayesBay's range
 of cells and noise model, and about as much time. Warm-up is counted, and compilation is not. ESS is
@@ -21,7 +21,7 @@ import numpy as np
 import bayes_seis as bs
 from bayes_seis.engine.diagnostics import diagnose
 
-CELLS, PEER_STEPS = (10, 300), 40_000
+CELLS, PEER_STEPS = (10, 300), 200_000
 
 
 def ours(paths: bs.Paths, **options: Any) -> tuple[np.ndarray, float]:

@@ -55,7 +55,7 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
     }
     with warnings.catch_warnings(action="ignore", category=bs.ConvergenceWarning):
         for name, (prior, steps) in families.items():
-            shares = [trial(paths, prior, seed, steps) for seed in range(1 if quick else 16)]
+            shares = [trial(paths, prior, seed, steps) for seed in range(1 if quick else 12)]
             found[name] = float(np.mean(shares))
             print(
                 f"{name}, {len(shares)} truths from the prior: {found[name]:.1%} "

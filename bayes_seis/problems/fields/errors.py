@@ -62,7 +62,8 @@ class Fit(NamedTuple):
 
 
 def new_fit(replicas: int, size: int) -> Fit:
-    return Fit(*(np.zeros((n, size), np.float32) for n in (replicas, replicas, 3)), np.zeros(1))
+    residual, whitener, work = (np.zeros((n, size), np.float32) for n in (replicas, replicas, 3))
+    return Fit(residual, whitener, work, np.zeros(1))
 
 
 @_compiled

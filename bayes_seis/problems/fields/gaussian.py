@@ -99,6 +99,8 @@ def _spectral(data: LinearData, basis: Basis, hyperparameters: Hyperparameters) 
 class GaussianFieldProblem(FieldProblem):
     """Gibbs draws of the field, between walks in its spectrum and in the noise."""
 
+    approximations = ("fields drawn by conjugate gradients, to a tolerance",)
+
     def __init__(self, data: LinearData, prior: GaussianFieldPrior) -> None:
         prior = prior.completed(data)
         self.data, self.prior = data, prior

@@ -30,7 +30,7 @@ from forward.jit import kernel
 # A flag is redrawn here if the variance of its datum's prediction from all the others is above
 # this share of the error's. That does not depend on the flag itself, so the draw stays exact.
 LEVERAGE = 2.0
-ELSEWHERE, EMPTY = -1, -2  # In `Joint.index`: a cell that was not chosen, and one with no nodes.
+ELSEWHERE, EMPTY = -1, -2  # In `Joint.of_tag`: a cell that was not chosen, and one with no nodes.
 
 _vectorised = kernel(allocates=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
 
@@ -45,15 +45,15 @@ def _choose(design: Design, mosaic: Mosaic, step: Step) -> int:
     while True:
         size, farthest = 0, 0.0
         for cell in range(count):
-            joint.index[mosaic.tag[r, cell]] = EMPTY
+            joint.of_tag[mosaic.tag[r, cell]] = EMPTY
         for tag in mosaic.owner[r]:
             square = squares[mosaic.cell[r, tag]]
-            if joint.index[tag] < 0 and square <= limit:
-                joint.index[tag], size, farthest = size, size + 1, max(farthest, square)
-            joint.index[tag] = max(joint.index[tag], ELSEWHERE)
+            if joint.of_tag[tag] < 0 and square <= limit:
+                joint.of_tag[tag], size, farthest = size, size + 1, max(farthest, square)
+            joint.of_tag[tag] = max(joint.of_tag[tag], ELSEWHERE)
         homes, nodes = design.homes, mosaic.owner.shape[1]
         for station in range(len(homes)):
-            chosen = joint.index[mosaic.owner[r, homes[station]]] >= 0
+            chosen = joint.of_tag[mosaic.owner[r, homes[station]]] >= 0
             joint.of_node[nodes + station] = size if chosen else -1
             size += chosen
         if size <= len(joint.mean):
@@ -62,7 +62,7 @@ def _choose(design: Design, mosaic: Mosaic, step: Step) -> int:
     for node in range(len(joint.of_node)):
         if node < nodes:
             tag = mosaic.owner[r, node]
-            joint.of_node[node] = joint.index[tag]
+            joint.of_node[node] = joint.of_tag[tag]
             joint.node_value[node] = cells[dimensions, mosaic.cell[r, tag]]
         else:
             joint.node_value[node] = step.current.fixed[design.delays.first + node - nodes]
@@ -76,8 +76,8 @@ def _reduce(design: Design, mosaic: Mosaic, step: Step, size: int) -> None:
     """Sum each datum's derivatives by cell, and its residual anew lest rounding build up."""
     joint, used = mosaic.scratch_joint, np.uint64(0)
     sums, seen = joint.sums, joint.seen
-    for i in range(size + 1):
-        sums[i], seen[i] = 0.0, -1
+    for cell in range(size + 1):
+        sums[cell], seen[cell] = 0.0, -1
     for datum in range(len(design.observed)):
         first, rest = used, design.observed[datum]
         seen[size] = datum  # Where the cells that were not chosen are summed.
@@ -218,7 +218,7 @@ def redraw_jointly(design: Design, mosaic: Mosaic, step: Step) -> None:
     for datum in range(len(residual)):
         residual[datum] -= _along(joint, datum, joint.mean)
     for cell in range(step.current.counts[0]):
-        i = joint.index[mosaic.tag[r, cell]]
+        i = joint.of_tag[mosaic.tag[r, cell]]
         if i != ELSEWHERE:
             values[cell] = values[cell] + joint.mean[i] if i >= 0 else contrast * normal(step.rng)
             step.candidate.cells[0, len(design.nodes.points), cell] = values[cell]

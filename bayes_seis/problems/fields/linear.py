@@ -137,6 +137,7 @@ class FieldProblem(Problem):
     data: LinearData
     hyperparameters: Hyperparameters
     prior: Any
+    approximations: tuple[str, ...] = ()
 
     def field(self, draws: Models, nodes: np.ndarray | None = None) -> np.ndarray:
         """The field at some nodes or all, in single precision, for models with any leading axes."""

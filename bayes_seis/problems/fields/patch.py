@@ -92,7 +92,7 @@ class Patch(NamedTuple):
 class Joint(NamedTuple):
     """The work of `joint.redraw_jointly`, over the cells that it has chosen."""
 
-    index: ShortInts  # By tag; negative if not chosen.
+    of_tag: ShortInts  # Each cell's place among the unknowns; negative if it has none.
     of_node: ShortInts
     node_value: Floats
     precision: Floats  # Of each unknown's prior.
@@ -268,11 +268,11 @@ def _gather(design: Design, mosaic: Mosaic, step: Step) -> None:
             jump = np.float32(patch.start[winner] - patch.start[loser])
             # Unsigned indices spare the test for counting from the end.
             for entry in range(np.uint64(design.starts[node]), np.uint64(design.starts[node + 1])):
-                column = np.uint32(patch.column_of[np.uint32(design.rows[entry])])
-                share = design.entries[entry] * whitener[column]
-                losing[column] -= share
-                winning[column] += share
-                residual[column] -= jump * share
+                at = np.uint32(patch.column_of[np.uint32(design.rows[entry])])
+                share = design.entries[entry] * whitener[at]
+                losing[at] -= share
+                winning[at] += share
+                residual[at] -= jump * share
 
 
 @_vectorised

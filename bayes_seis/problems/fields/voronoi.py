@@ -62,7 +62,7 @@ class MosaicMemory:
         together = min(cells + self.stations, MOST_TOGETHER)
         square = together, 8 * (math.ceil(together / 8) | 1)
         joint = Joint(
-            index=np.zeros(cells, np.int32),
+            of_tag=np.zeros(cells, np.int32),
             of_node=np.zeros(nodes + self.stations, np.int32),
             node_value=np.zeros(nodes + self.stations),
             precision=np.zeros(together),

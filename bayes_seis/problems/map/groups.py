@@ -70,7 +70,7 @@ def _kept(draws: Models, size: int, most: int) -> slice:
 
 
 def _thinned(draws: Models, kept: slice) -> Models:
-    return Models(*(array[:, kept] for array in draws))
+    return Models._make(array[:, kept] for array in draws)
 
 
 def _maps(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 import time
 from typing import Any
@@ -72,7 +73,7 @@ def invert_map(
         settings={**samples.settings, "rays": rays, "spacing": survey.grid.spacing},
         synthetic=int(synthetic),
         reference=survey.reference,
-        approximations=survey.approximations,
+        approximations="; ".join([survey.approximations, *problem.approximations]),
         **survey.labels,
     )
 
@@ -84,12 +85,14 @@ def _rough_mean(problem: FieldProblem, settings: Controls) -> np.ndarray:
         seed=0,
         chains=4,
         max_steps=4 * problem.schedule.warm_up,
-        time_budget=settings.time_budget / (2 * MOST_ROUNDS),
+        time_budget=math.inf if settings.checkpoint else settings.time_budget / (2 * MOST_ROUNDS),
         checkpoint=None,
         progress=False,
     )
     draws = run(problem, short).models
-    return problem.field(type(draws)(*(a[:, ::8] for a in draws))).mean(axis=(0, 1), dtype=float)
+    return problem.field(draws._make(array[:, ::8] for array in draws)).mean(
+        axis=(0, 1), dtype=float
+    )
 
 
 def _verdict(survey: Survey, problem: FieldProblem, samples: Samples) -> str:

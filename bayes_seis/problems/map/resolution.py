@@ -67,7 +67,7 @@ def _pattern(name: str, grid: MapGrid, size: float) -> np.ndarray:
 
 
 def _number(value: Any, name: str, low: float, high: float, unit: str) -> float:
-    if not (isinstance(value, numbers.Real) and low <= value <= high):
+    if not (isinstance(value, numbers.Real) and low <= float(value) <= high):
         raise InputError(f"{name} is {value!r}; give {unit}, from {low:.3g} to {high:.3g}")
     return float(value)
 

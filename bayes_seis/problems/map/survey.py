@@ -101,7 +101,7 @@ class Survey:
         level = (0.1, 100.0) if stated else (float(f"{time / 2000:.2g}"), float(f"{time / 2:.2g}"))
         gaussian = {"level": level, "growth": 0.0 if stated else (0.0, 1.0)}
         delay = float(f"{self.paths.period_s[0] / 100:.3g}")
-        choices = {
+        choices: dict[str, Any] = {
             "robust": {**gaussian, "outlier_fraction": (0.0, 0.3), "delay": delay},
             "gaussian": gaussian,
             "fixed": {},
