@@ -40,6 +40,7 @@ _HOMES = {
     "problems.fields": ["GaussianFieldPrior", "VoronoiPrior"],
     "problems.map": ["MapGrid", "invert_map", "least_squares_map", "resolution_test"],
     "problems.volume": ["invert_volume"],
+    "posterior.dvv": ["plot_step_map"],
     "problems.custom": ["invert"],
     "problems.profile.invert": ["invert_profile"],
     "problems.profile.prior": ["FixedLayer", "ProfilePrior"],
