@@ -95,6 +95,27 @@ class DvvSeries(Selectable):
             keep &= self.time < instant(end, "end")
         return self[keep]
 
+    def averaged(self, days: float) -> DvvSeries:
+        """The means of the rows with no flag, in periods of so many days that do not overlap."""
+        if not (isinstance(days, numbers.Real) and 1e-5 < float(days) < 1e4):
+            raise InputError(f"days is {days!r}; give the length of a period, such as 1")
+        good, length = self[self.flag == ""], DAY * float(days)
+        if not len(good):
+            raise InputError("every row is flagged, so there is nothing to average")
+        start = good.time.min().astype("datetime64[D]")
+        periods, index = np.unique((good.time - start) // length, return_inverse=True)
+        count = np.bincount(index)
+        return DvvSeries(
+            start + periods * length + length // 2,
+            np.bincount(index, good.dvv) / count,
+            np.sqrt(np.bincount(index, good.sigma**2)) / count,
+            np.bincount(index, good.correlation) / count,
+            smoothing=self.smoothing,
+            drivers=self.drivers,
+            name=self.name,
+            synthetic=self.synthetic,
+        )
+
     def _columns(self) -> dict[str, NDArray[Any]]:
         columns: dict[str, NDArray[Any]] = {"time": self.time, "dvv_percent": self.dvv}
         for key, values in (("sigma_percent", self.sigma), ("correlation", self.correlation)):

@@ -42,6 +42,7 @@ def plot_steps(table: pd.DataFrame, period: str) -> Figure:
     x, y = frame.to_xy(latitude, longitude)
     margin = 0.25 * max(np.ptp(x), np.ptp(y)) or 1.0
     figure = style.new_figure(5.2, 4.6)
+    figure.set_layout_engine("compressed")
     axis = figure.subplots()
     geographic_axes(
         axis, frame, np.append(x - margin, x + margin), np.append(y - margin, y + margin)

@@ -37,7 +37,7 @@ def ljr(data: Path, options: argparse.Namespace) -> None:
 
 def invert(series: bs.DvvSeries, name: str, options: argparse.Namespace, **more: Any) -> Any:
     began = time.process_time()
-    result = bs.invert_dvv(series, **options.controls, **more)
+    result = bs.invert_dvv(series, **{"max_steps": 800_000, **options.controls}, **more)
     print(f"\n{name}, {time.process_time() - began:.0f} s of CPU. {result.verdict}")
     print(result.summary(), result.steps().T, sep="\n", flush=True)
     result.save(options.output / f"{name}.nc")
@@ -57,7 +57,7 @@ def sitkin(data: Path, options: argparse.Namespace) -> None:
     stations = bs.read_stations(folder / "GreatSitkin_stations.csv")
     for code in ["GSSP"] if options.quick else ["GSSP", "GSTD", "GSTR", "GSMY", "GSCK"]:
         series = bs.read_dvv(folder / "dvv_1-2Hz.csv.gz", station=code, min_correlation=0.75)
-        result = results[code] = invert(series, code.lower(), options)
+        result = results[code] = invert(series.averaged(3), code.lower(), options)
         net = result.components(ERUPTION)["steps"].diff("time")
         print(
             f"From {ERUPTION[0]} to {ERUPTION[1]}: a step has probability "

@@ -107,6 +107,13 @@ def test_a_series_survives_its_table_and_its_dataframe(tmp_path):
     assert series.between(2020.25, "2021-01-01").dvv.tolist() == [-0.25]
 
 
+def test_averages_leave_out_flagged_rows():
+    time, flag = np.datetime64("2020-01-01") + np.array([0, 1, 4, 5]), ["", "", "edge", ""]
+    means = bs.DvvSeries(time, [0.1, 0.3, 9, 0.5], [0.3, 0.4, 1, 1], flag=flag).averaged(2)
+    np.testing.assert_array_equal(means.time, np.array(["2020-01-02", "2020-01-06"], "M8[ns]"))
+    np.testing.assert_allclose([means.dvv, means.sigma], [[0.2, 0.5], [0.25, 1]])
+
+
 def test_an_error_that_marks_a_missing_value_is_not_used():
     with pytest.warns(bs.DataWarning, match="sigma is -1"):
         assert np.isnan(bs.DvvSeries(TIMES, DVV, [0.1, -1, 0.1]).sigma[1])

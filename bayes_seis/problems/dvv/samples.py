@@ -68,7 +68,7 @@ def _check_size(size: int, which: str, most: float = np.inf) -> None:
     if size > most:
         raise InputError(
             f"the series has {size:,} values{which}, and the limit is {most:,}; "
-            "average it over hours or days, or invert it in parts"
+            "take series.averaged(days), or invert it in parts"
         )
 
 
