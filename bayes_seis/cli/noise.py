@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.profile import _numbers
+from bayes_seis.cli.profile import number_list
 from bayes_seis.cli.shared import FILE, given
 from bayes_seis.errors import InputError
 from bayes_seis.files import replacing, writable_path
@@ -62,7 +62,7 @@ def correlate(waveforms: tuple[str, ...], output: Path, no_responses: bool, **op
 @click.argument("sources", metavar="CORRELATIONS...", nargs=-1, required=True)
 @click.option("--stations", type=FILE, help="Positions, for files that lack them.")
 @click.option("--component", help="For SAC files that do not name it, such as TT.")
-@click.option("--periods", callback=_numbers, help="In seconds, such as 2,3,5.")
+@click.option("--periods", callback=number_list, help="In seconds, such as 2,3,5.")
 @click.option("--wave", type=click.Choice(["rayleigh", "love"]))
 @click.option("--reference", type=FILE, multiple=True, help="A rough phase-velocity curve.")
 @click.option("--velocity", type=float, nargs=2, help="The range in km/s [default: 0.3 5].")
@@ -111,7 +111,7 @@ def _shown(value: Any) -> str:
 
 
 def _write(table: Any, path: Path) -> None:
-    from bayes_seis.data.tabular import _as_text
+    from bayes_seis.data.tabular import inert_text
 
     with replacing(path) as partial:
-        table.map(lambda v: _as_text(v) if isinstance(v, str) else v).to_csv(partial, index=False)
+        table.map(lambda v: inert_text(v) if isinstance(v, str) else v).to_csv(partial, index=False)

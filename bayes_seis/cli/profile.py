@@ -20,7 +20,7 @@ def _density(
         return text
 
 
-def _numbers(
+def number_list(
     context: click.Context, option: click.Parameter, text: str | None
 ) -> list[float] | None:
     try:
@@ -37,7 +37,9 @@ def prior_options(function: Any) -> Any:
         click.option(
             "--layers", type=int, nargs=2, help="The least and most layers [default: 2 12]."
         ),
-        click.option("--vp-vs", callback=_numbers, metavar="X|LOW,HIGH", help="Fixed, or sampled."),
+        click.option(
+            "--vp-vs", callback=number_list, metavar="X|LOW,HIGH", help="Fixed, or sampled."
+        ),
         click.option(
             "--density", callback=_density, help="g/cm³, berteussen, gardner or nafe-drake."
         ),
@@ -71,7 +73,7 @@ def profile_prior(options: dict[str, Any]) -> Any:
 @click.option("--sigma", type=float, help="The error in km/s, for a file that gives none.")
 @prior_options
 @click.option("--noise", type=click.Choice(["auto", "fixed", "hierarchical"]))
-@click.option("--depths", callback=_numbers, help="Where to store Vs, in km, such as 1,2,3.")
+@click.option("--depths", callback=number_list, help="Where to store Vs, in km, such as 1,2,3.")
 @click.option("--earth-flattening", is_flag=True, help="Correct for the Earth's curvature.")
 @click.option("--synthetic", is_flag=True, help="Label the result as made from synthetic data.")
 @run_options

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.profile import _numbers, prior_options, profile_prior
+from bayes_seis.cli.profile import number_list, prior_options, profile_prior
 from bayes_seis.cli.shared import FILE, deliver, destinations, given, run_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
@@ -40,15 +40,15 @@ def _check_exports(exports: dict[str, Path], others: list[Path]) -> None:
 @click.option("--love", type=FILE, multiple=True, help="One more file, of Love waves.")
 @click.option("--wave", type=click.Choice(["rayleigh", "love"]), help="Of PATHS.")
 @click.option("--kind", type=click.Choice(["phase", "group"]))
-@click.option("--period", callback=_numbers, metavar="A,B,...", help="Use only these, in s.")
+@click.option("--period", callback=number_list, metavar="A,B,...", help="Use only these, in s.")
 @click.option("--format", help="The file format, where it cannot be told from the content.")
-@click.option("--periods", callback=_numbers, help="What a DSurfTomo file's indices stand for.")
+@click.option("--periods", callback=number_list, help="What a DSurfTomo file's indices stand for.")
 @click.option("--columns", help="The columns of a table that has no header.")
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--encoding", help="The text encoding, such as cp1252.")
 @click.option("--spacing", type=float, help="Between nodes, in km [default: 200 nodes at most].")
 @click.option("--region", type=float, nargs=4, help="West, east, south and north, in degrees.")
-@click.option("--depths", callback=_numbers, help="Where to store Vs, in km, such as 1,2,3.")
+@click.option("--depths", callback=number_list, help="Where to store Vs, in km, such as 1,2,3.")
 @click.option("--sea-level", is_flag=True, help="Depths are below sea level, not the surface.")
 @click.option("--elevation", type=FILE, help="A station file, or a .nc or .grd grid of metres.")
 @click.option("--smoothing", type=float, help="km over which elevation is averaged.")

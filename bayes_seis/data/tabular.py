@@ -72,9 +72,10 @@ def _cells(column: NDArray[Any]) -> list[str]:
         stamps = np.datetime_as_string(column, unit="ns").tolist()
         return ["" if s == "NaT" else s.rstrip("0").removesuffix(".") + "Z" for s in stamps]
     if column.dtype.kind == "U":
-        return [_as_text(text) for text in column.tolist()]
+        return [inert_text(text) for text in column.tolist()]
     return ["" if value != value else repr(value) for value in column.tolist()]
 
 
-def _as_text(text: str) -> str:
+def inert_text(text: str) -> str:
+    """Text for a CSV cell, which a spreadsheet will not take for a formula."""
     return "'" + text if text.lstrip("'").startswith(FORMULA_STARTS) else text

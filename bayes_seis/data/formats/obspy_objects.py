@@ -21,7 +21,7 @@ _NORDIC = re.compile(r" [ \d]{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.{59}[1 ]$")
 _OTHER_CATALOGUES = re.compile(r"NLLOC |DATA_TYPE|BEGIN (GSE|IMS)|Event ID\s*:")
 
 
-def _read(source: Source, reader: str, format: str | None = None) -> Any:
+def read_with_obspy(source: Source, reader: str, format: str | None = None) -> Any:
     import obspy
 
     if source.is_xml:
@@ -50,7 +50,7 @@ def has_stations(source: Source) -> bool:
 
 
 def read_stations(source: Source, time: Any = None) -> Records:
-    return from_inventory(_read(source, "read_inventory"), source.name, time)
+    return from_inventory(read_with_obspy(source, "read_inventory"), source.name, time)
 
 
 def from_inventory(inventory: Any, name: str, time: Any = None) -> Records:
@@ -92,7 +92,7 @@ def _is_nordic(source: Source) -> bool:
 
 
 def read_picks(source: Source) -> tuple[Records, Records]:
-    catalog = _read(source, "read_events", "NORDIC" if _is_nordic(source) else None)
+    catalog = read_with_obspy(source, "read_events", "NORDIC" if _is_nordic(source) else None)
     # ObsPy invents a random identifier for an event that the file does not name.
     return from_catalog(catalog, source.name, named=source.is_xml)
 

@@ -15,6 +15,7 @@ from bayes_seis.data.stations import Stations
 from bayes_seis.data.times import utc
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
+from bayes_seis.measure.arguments import rows_in
 from bayes_seis.measure.waveforms.notes import Notes
 from forward.arrays import Floats
 
@@ -255,12 +256,6 @@ class Correlations:
         distance, self.azimuth = distance_azimuth(*one, *two)
         self.back_azimuth = distance_azimuth(*two, *one)[1]
         self.distance_km = np.where(self.is_auto, 0.0, distance)
-
-
-def rows_in(stations: Stations, names: list[str]) -> Array:
-    """Where each NET.STA or STA is among the stations, or -1."""
-    parts = [name.rpartition(".") for name in names]
-    return stations.index_of([part[0] for part in parts], [part[2] for part in parts])
 
 
 def is_station(names: checks.Texts, wanted: str) -> checks.Mask:

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.correlation.correlations import Array, Correlations
-from bayes_seis.measure.correlation.settings import interval
 from bayes_seis.measure.waveforms.conditioning import band_gain
 
 if TYPE_CHECKING:

@@ -19,10 +19,11 @@ from bayes_seis.data.times import utc
 from bayes_seis.engine.progress import Progress
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
-from bayes_seis.measure.correlation.correlations import Correlations, rows_in
+from bayes_seis.measure.arguments import number, rows_in
+from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.correlation.ground import ground_motion, letters_of
 from bayes_seis.measure.correlation.rows import Row, plan_rows, wanted_components
-from bayes_seis.measure.correlation.settings import Settings, choose, number
+from bayes_seis.measure.correlation.settings import Settings, choose
 from bayes_seis.measure.correlation.spectra import correlate_day
 from bayes_seis.measure.correlation.store import Store, stations_at
 from bayes_seis.measure.waveforms import Archive, Instruments, Notes

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from bayes_seis.data import checks
 from bayes_seis.errors import InputError
+from bayes_seis.measure.arguments import interval, number
 from bayes_seis.measure.waveforms.archive import DAY
 from bayes_seis.measure.waveforms.conditioning import PASSBAND
 
@@ -40,22 +41,6 @@ class Settings(NamedTuple):
     @property
     def lag_size(self) -> int:
         return round(self.max_lag * self.sampling_rate)
-
-
-def number(value: Any, name: str) -> float:
-    """A positive, finite argument."""
-    (checked,) = checks.floats(value, name, 1).tolist()
-    if not 0 < checked < math.inf:
-        raise InputError(f"{name} is {checked:g}; it must be positive")
-    return float(checked)
-
-
-def interval(values: Any, name: str) -> tuple[float, float]:
-    """An argument that is a positive lower and upper limit."""
-    limits = checks.floats(values, name).tolist()
-    if len(limits) != 2 or not 0 < limits[0] < limits[1] < math.inf:
-        raise InputError(f"{name} is {values!r}; give two positive numbers, the lower first")
-    return limits[0], limits[1]
 
 
 def choose(given: dict[str, Any], lowest_rate: float, longest_km: float) -> Settings:

@@ -14,9 +14,9 @@ from bayes_seis.data.curve import WAVES, DispersionCurve
 from bayes_seis.data.readers.curves import read_curves
 from bayes_seis.engine.progress import Progress
 from bayes_seis.errors import InputError
+from bayes_seis.measure.arguments import interval, number
 from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.correlation.reading import read_correlations
-from bayes_seis.measure.correlation.settings import interval, number
 from bayes_seis.measure.dispersion.arrival import Array, Arrival
 from bayes_seis.measure.dispersion.consensus import Guide, probabilities, with_other_wave
 from bayes_seis.measure.dispersion.group import group_times

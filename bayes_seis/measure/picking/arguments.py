@@ -14,7 +14,7 @@ from bayes_seis.data.source import load
 from bayes_seis.data.stations import Stations
 from bayes_seis.data.times import utc
 from bayes_seis.errors import InputError
-from bayes_seis.measure.correlation.settings import interval, number
+from bayes_seis.measure.arguments import interval, number
 from bayes_seis.measure.picking.triggers import Settings
 from bayes_seis.measure.waveforms import Archive, Instruments
 from bayes_seis.measure.waveforms.conditioning import stamp

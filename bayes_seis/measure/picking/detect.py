@@ -12,8 +12,7 @@ from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
 from bayes_seis.engine.progress import Progress
 from bayes_seis.errors import InputError
-from bayes_seis.measure.correlation.correlations import rows_in
-from bayes_seis.measure.correlation.settings import number
+from bayes_seis.measure.arguments import number, rows_in
 from bayes_seis.measure.picking import arguments
 from bayes_seis.measure.picking.association import Moveout
 from bayes_seis.measure.picking.network import SAME_ONSET_S, associated_events, unchecked_events

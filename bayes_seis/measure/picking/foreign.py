@@ -11,7 +11,7 @@ from bayes_seis.data.formats.obspy_objects import from_catalog
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.readers.picks import read_picks
 from bayes_seis.errors import InputError
-from bayes_seis.measure.correlation.settings import number
+from bayes_seis.measure.arguments import number
 from bayes_seis.measure.picking import arguments
 from bayes_seis.measure.picking.association import Candidates, Event, Moveout, P, associate
 from bayes_seis.measure.picking.table import event_names

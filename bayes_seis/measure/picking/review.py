@@ -11,7 +11,7 @@ from bayes_seis.data import checks
 from bayes_seis.data.picks import Picks
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
-from bayes_seis.measure.correlation.settings import interval
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.picking.arguments import seismometers
 from bayes_seis.measure.picking.records import filtered, read_records
 from bayes_seis.measure.waveforms import Archive

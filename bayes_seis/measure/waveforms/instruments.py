@@ -114,12 +114,12 @@ class Instruments:
             raise InputError(f"responses are an inventory or files, not {type(source).__name__}")
 
     def _add_file(self, file: Source) -> bool:
-        from bayes_seis.data.formats.obspy_objects import _read
+        from bayes_seis.data.formats.obspy_objects import read_with_obspy
 
         if file.is_seed or file.is_xml:
-            self._add_inventory(_read(file, "read_inventory"))
+            self._add_inventory(read_with_obspy(file, "read_inventory"))
         elif b"B050F03" in file.content:
-            self._add_inventory(_read(file, "read_inventory", "RESP"), placed=False)
+            self._add_inventory(read_with_obspy(file, "read_inventory", "RESP"), placed=False)
         elif _KEYWORD.search(file.content.replace(b"\0", b"").decode("ascii", "ignore")):
             for channel, epoch in _pole_zero_blocks(file):
                 self._epochs[channel].append(epoch)
