@@ -108,7 +108,12 @@ def _shape(address: int, work: int, mixed: int, k: int, point: Floats, width: fl
     linear, mixture = view(work, Linear), view(mixed, Mixture)
     linearise(address, point, np.float64(1.0), work)
     # On a slope, as against the prior's edge, the density falls off sooner than curvature says.
+    # Each face counts alone, or else a component in a corner would be a slab outside the box.
+    box = view(address, Event).box
     for i in range(4):
+        if point[i] == box[i, 0] or point[i] == box[i, 1]:
+            linear.curvature[i, i] += 0.25 * linear.gradient[i] ** 2
+            linear.gradient[i] = 0.0
         for j in range(i + 1):
             linear.curvature[i, j] += 0.25 * linear.gradient[i] * linear.gradient[j]
     factorise(linear.curvature)
