@@ -25,6 +25,7 @@ TIME_RANGE = 3600.0  # s. The prior keeps the mean arrival this near the event's
 TRIAL_DEPTH = 5.0  # km below the first station, where Geiger's baseline starts.
 PAIRS = 100  # Of draws, between which the likelihood is probed for a dip.
 DIP = 2.0  # In log likelihood.
+CORE = 0.4  # Under a half, so that either of two equal modes holds it.
 
 
 class Job(NamedTuple):
@@ -162,7 +163,7 @@ class Locator:
 def _estimate(event: Packed, points: np.ndarray, likelihood: np.ndarray) -> tuple[Floats, bool]:
     """The point to report, and whether the posterior has several modes or is strongly curved.
 
-    The point is the median, unless that lies in a dip: then it is the nearest likely draw.
+    The point is the median, unless most draws are likelier: then it is in the main mode.
     """
     points, likelihood = points.reshape(-1, 4), likelihood.ravel()
     one = np.arange(PAIRS) * (len(points) // (2 * PAIRS))
@@ -171,12 +172,27 @@ def _estimate(event: Packed, points: np.ndarray, likelihood: np.ndarray) -> tupl
     probes, values = np.vstack([median, (points[one] + points[other]) / 2]), np.empty(PAIRS + 1)
     evaluate(event.address, probes, np.empty(len(event.record.time)), values)
     dips = np.count_nonzero(values[1:] < np.minimum(likelihood[one], likelihood[other]) - DIP)
-    if np.count_nonzero(likelihood < values[0]) < 0.1 * len(points) and likelihood.any():
-        likely = points[likelihood >= np.median(likelihood)]
-        return likely[
-            (np.abs(likely - median) / (points.std(axis=0) + 1e-12)).sum(1).argmin()
-        ], True
-    return median, bool(dips >= 0.15 * PAIRS and likelihood.any())
+    if not likelihood.any():  # The data are not used.
+        return median, False
+    beaten = np.count_nonzero(likelihood < values[0]) / len(points)
+    point = median if beaten >= 0.5 else _main_mode(event, points, likelihood)
+    return point, bool(beaten < 0.1 or dips >= 0.15 * PAIRS)
+
+
+def _main_mode(event: Packed, points: Floats2, likelihood: Floats) -> Floats:
+    """Of the likelier half of the draws, the one with a share `CORE` of all most closely about it.
+
+    The median of those neighbours takes its place if that is likelier still.
+    """
+    likely = np.argsort(likelihood)[len(points) // 2 :]
+    likely, others = likely[:: len(likely) // 50], points[:: len(points) // 250]
+    offsets = (points[likely, None, :3] - others[:, :3]) / (others[:, :3].std(axis=0) + 1e-12)
+    squares, count = np.einsum("ijk,ijk->ij", offsets, offsets), int(CORE * len(others))
+    best = np.partition(squares, count)[:, count].argmin()
+    middle = np.median(others[np.argpartition(squares[best], count)[:count]], axis=0)
+    probes, values = np.array([middle, points[likely[best]]]), np.empty(2)
+    evaluate(event.address, probes, np.empty(len(event.record.time)), values)
+    return probes[values.argmax()]
 
 
 def _against_edges(places: np.ndarray, box: Floats2) -> np.ndarray:

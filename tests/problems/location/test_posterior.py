@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from harness import assert_mean, assert_uniform, sample
 from quakes import MODEL, PLACES, PRIOR, RUN, local_draws, picks_of, rows_for, stations_at
+from scipy import stats
 
 import bayes_seis as bs
 from bayes_seis.engine.plugs import Move, Plug, Schedule
@@ -124,3 +125,21 @@ def test_without_the_data_the_posterior_is_the_prior():
         bs.locate(picks, stations_at(), MODEL, PRIOR, use_data=False, **RUN)
     )
     assert_uniform(np.stack([east / 40 + 0.5, north / 40 + 0.5, (depth + 2) / 22], axis=-1))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_seis.DataWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_the_estimate_of_two_unequal_modes_is_inside_the_heavier(study, seed):
+    """The median of each coordinate lies on that mode's rim, which fits worse than most draws."""
+    taitao = study("taitao")
+    names = ["PSLI", "FRAP", "LC01", "LC02", "LC03", "PSLI", "LC01"]
+    seconds = [3.311, 9.229, 9.707, 12.294, 17.981, 16.293, 16.289]
+    sigma = [0.4, 0.2, 0.2, 0.1, 0.4, 0.1, 0.2]
+    picks = picks_of(zip("6" * 7, names, "PPPPPSS", seconds, sigma, strict=True))
+    result = bs.locate(picks, *taitao.network(), taitao.PRIOR, seed=seed, threads=1)
+    row, fit = result.catalogue().iloc[0], result.residuals()
+    assert 0.5 < (result["latitude"] > -46.9).mean() < 0.7
+    assert row["ambiguous"] and row["latitude"] > -46.9
+    z, scale = fit["residual_s"] / fit["total_sigma_s"], fit["total_sigma_s"]
+    own = np.log((0.95 * stats.norm.pdf(z) + 0.05 * stats.cauchy.pdf(z, scale=10)) / scale).sum()
+    assert (result.sample_stats["total_log_likelihood"] < own + 1e-3).mean() >= 0.5
