@@ -62,7 +62,11 @@ def compare(max_lag: float) -> None:
             "with the band-pass": lambda: bs.measure_dvv(correlations, (2, 4), WINDOW),
         }
     )
-    theirs, ours = results["yam"], results["unfiltered, as yam is"]
+    # yam's reference is the plain mean, where the default here gives every day the same weight.
+    theirs, ours = (
+        results["yam"],
+        bs.measure_dvv(correlations, "all", WINDOW, reference=data.mean(0)),
+    )
     peer = seconds.pop("yam")
     print(f"Lags to {max_lag:g} s: yam takes {peer:.3f} s")
     for name, own in seconds.items():

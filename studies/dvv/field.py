@@ -15,7 +15,6 @@ import numpy as np
 from figures import arguments, keep
 
 import bayes_seis as bs
-from bayes_seis.posterior.dvv import plot_step_map
 
 ERUPTION = "2021-07-01", "2021-12-31"
 
@@ -47,9 +46,8 @@ def invert(series: bs.DvvSeries, name: str, options: argparse.Namespace, **more:
 def utah(data: Path, options: argparse.Namespace) -> None:
     series = bs.read_dvv(data / "utah-dvv" / "UU_NOQ.csv.gz", "percent")
     series.name = "UU.NOQ"
-    invert(series, "noq_plain", options)
-    driven = invert(series, "noq", options, drivers=["temperature"])
-    keep(driven.plot(), "noq", options)
+    keep(invert(series, "noq", options).plot(), "noq", options)
+    invert(series, "noq_temperature", options, drivers=["temperature"])
 
 
 def sitkin(data: Path, options: argparse.Namespace) -> None:
@@ -65,7 +63,7 @@ def sitkin(data: Path, options: argparse.Namespace) -> None:
             np.quantile(net, [0.05, 0.5, 0.95]).round(2),
         )
     keep(results["GSSP"].plot(), "gssp", options)
-    keep(plot_step_map(results, stations, *ERUPTION), "great_sitkin_map", options)
+    keep(bs.plot_step_map(results, stations, *ERUPTION), "great_sitkin_map", options)
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import bayes_seis as bs
-from bayes_seis.posterior.dvv import plot_step_map
 from bayes_seis.problems.dvv.samples import prepare
 
 SIZE = 800
@@ -85,12 +84,12 @@ def test_components_add_up_to_the_stored_curve_and_survive_saving(result, tmp_pa
 def test_the_map_places_stations_and_pairs(result, tmp_path):
     stations = bs.Stations(["A", "B"], [52.0, 52.1], [179.95, -179.95])
     results = {"A": result, ("A", "B"): result}
-    figure = plot_step_map(results, stations, "2020-03-01", "2020-04-01", tmp_path / "map.png")
+    figure = bs.plot_step_map(results, stations, "2020-03-01", "2020-04-01", tmp_path / "map.png")
     size = result.step("2020-03-01", "2020-04-01")["size"]
     labels = [text.get_text() for text in figure.axes[0].texts]
     assert any(label.startswith("A-B") and f"{size:.2f}" in label for label in labels)
     with pytest.raises(bs.InputError, match="C is not among the stations"):
-        plot_step_map({"C": result}, stations, "2020-03-01", "2020-04-01")
+        bs.plot_step_map({"C": result}, stations, "2020-03-01", "2020-04-01")
 
 
 @short_run
