@@ -33,4 +33,4 @@ def keep(figure: Figure, name: str, options: argparse.Namespace) -> None:
     path = options.output / f"{name}.png"
     figure.savefig(path, dpi=50 if options.quick else 130)
     if not options.quick:
-        Image.open(path).convert("RGB").quantize(128).save(HERE / path.name, optimize=True)
+        Image.open(path).convert("RGB").quantize(96).save(HERE / path.name, optimize=True)
