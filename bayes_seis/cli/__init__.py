@@ -47,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is printed last.
+        warnings.simplefilter("ignore", FutureWarning)  # They concern other libraries' code.
         try:
             return command.main(arguments, "bayes-seis", standalone_mode=False) or 0
         except click.exceptions.NoArgsIsHelpError as error:

@@ -42,7 +42,10 @@ def plot(kind: str, scalars: Mapping[str, xr.DataArray]) -> Figure:
         options = {"compact": False} if kind == "trace" else {}
         figure = getattr(arviz, f"plot_{kind}")(data, **options).flat[0].figure
     else:
-        function = arviz.plot_trace_dist if kind == "trace" else arviz.plot_rank
-        figure = function(data, backend="matplotlib").viz["figure"].item()
+        # The rank plot's test of uniformity assumes independent draws.
+        function, options = (
+            (arviz.plot_trace_dist, {}) if kind == "trace" else (arviz.plot_rank, {"thin": True})
+        )
+        figure = function(data, backend="matplotlib", **options).viz["figure"].item()
     figure.set_layout_engine("constrained")
     return figure
