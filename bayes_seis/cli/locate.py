@@ -20,6 +20,7 @@ SHOWN_COLUMNS = {
     **dict.fromkeys(["depth_km", "depth_low_km", "depth_high_km", "rms_s"], "{:.2f}".format),
     "gap_deg": "{:.0f}".format,
 }
+FLAGS = ["ambiguous", "poor_fit", "at_edge", "depth_unconstrained"]
 
 
 @click.command()
@@ -101,7 +102,9 @@ def locate(picks: Path, stations: Path, model: Path, **options: Any) -> int:
     if len(located):
         result.plot(figure)
         written.append(figure)
-        table = located[list(SHOWN_COLUMNS)].head(SHOWN_EVENTS)
+        shown = located.head(SHOWN_EVENTS)
+        flags = [",".join(row.index[row]) for _, row in shown[FLAGS].iterrows()]
+        table = shown[list(SHOWN_COLUMNS)].assign(flags=flags)
         click.echo(table.to_string(formatters=SHOWN_COLUMNS, index_names=False))
         if len(located) > SHOWN_EVENTS:
             click.echo(f"... and {len(located) - SHOWN_EVENTS:,} more")

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from bayes_seis.data.coordinates import LocalFrame
-from bayes_seis.errors import InputError
 from bayes_seis.plot import style
 
 if TYPE_CHECKING:
@@ -41,13 +40,6 @@ def _draws(result: LocationPosterior, event: int) -> np.ndarray:
 
 def _across(points: np.ndarray, plane: Any) -> tuple[np.ndarray, np.ndarray]:
     return points[plane[0]], points[plane[1]]
-
-
-def _located(result: LocationPosterior) -> LocationPosterior:
-    located = result.events["located"].values
-    if not located.any():
-        raise InputError("no event is located, so there is nothing to draw")
-    return result if located.all() else result.select(located)
 
 
 def _outlines(
@@ -95,6 +87,7 @@ def _limits(points: np.ndarray) -> np.ndarray:
     """A margin around some points, square on the map."""
     middle, half = (points.max(1) + points.min(1)) / 2, 0.56 * np.ptp(points, axis=1) + 1e-3
     half[:2] = half[:2].max()
+    half[2] = max(half[2], half[0] / 10)  # A fixed depth is a line.
     return np.column_stack([middle - half, middle + half])
 
 
@@ -113,8 +106,7 @@ def draw_events(axis: Axes, result: LocationPosterior, plane: Any, clouds: Any) 
 
 @style.drawing()
 def plot_catalogue(result: LocationPosterior) -> Figure:
-    """A map and two sections."""
-    result = _located(result)
+    """A map and two sections of located events."""
     size = result.events.sizes["event"]
     shown = np.linspace(0, size - 1, min(size, MOST_REGIONS)).round().astype(int)
     clouds = [_draws(result, event) for event in shown]
@@ -158,13 +150,18 @@ def draw_cloud(axis: Axes, result: LocationPosterior, plane: Any) -> None:
 
 def draw_depth(axis: Axes, result: LocationPosterior) -> None:
     """The first event's density of depth, beside the prior's."""
+    if result.events["depth_fixed"].values[0]:
+        words = f"Depth fixed at {result.events['depth_km'].values[0]:g} km"
+        axis.text(0.5, 0.5, words, ha="center", transform=axis.transAxes)
+        axis.set_axis_off()
+        return
     depth = result["depth"].values[..., 0].ravel()
     counts, edges = np.histogram(depth, 40, tuple(np.quantile(depth, [0.002, 0.998])))
     density = counts / len(depth) / np.diff(edges)
     axis.stairs(density, edges, orientation="horizontal", fill=True, color=style.FILL)
     axis.axvline(1 / np.ptp(result.settings["box_km"][2]), color=style.PRIOR, label="prior")
     axis.set(xlabel="Density (1/km)", ylabel=_LABELS[2], ylim=(edges[-1], edges[0]))
-    axis.legend(loc="lower right")
+    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def _used(result: LocationPosterior) -> Any:
@@ -256,8 +253,7 @@ def draw_by_station(axis: Axes, result: LocationPosterior) -> None:
 
 @style.drawing()
 def plot_residuals(result: LocationPosterior) -> Figure:
-    """The residuals of all located events."""
-    result = _located(result)
+    """The residuals of located events."""
     figure = style.new_figure(style.PAGE, 4.8)
     axes = figure.subplot_mosaic("AAB;CCC")
     draw_residuals(axes["A"], result)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -98,6 +98,35 @@ class LocationPosterior(Posterior):
     def _draws(self) -> int:
         return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
 
+    def summary(
+        self, variables: Sequence[str] | None = None, interval: float = 0.9
+    ) -> pd.DataFrame:
+        """A row for each event and coordinate. Origin times count from the minute in `units`."""
+        counted, minutes = self._from_minutes()
+        table = counted.summary(variables, interval)
+        for event, minute in minutes.dropna().items():
+            if (row := f"origin_time[{event}]") in table.index:
+                table.at[row, "units"] = f"s after {minute:%Y-%m-%d %H:%M}"
+        return table
+
+    def _from_minutes(self) -> tuple[Posterior, pd.Series]:
+        """The draws with each origin time in seconds after a whole minute, and those minutes."""
+        minutes = self.events["origin_time"].to_series().dt.floor("min")
+        seconds = (minutes - pd.Timestamp(0)).dt.total_seconds().to_numpy()
+        times = self["origin_time"].copy(data=self["origin_time"].values - seconds)
+        groups = {**self.groups, "posterior": self.posterior.assign(origin_time=times)}
+        return Posterior(groups, self.attrs), minutes
+
+    def _scalars(self, most: int = 12) -> dict[str, xr.DataArray]:
+        return self._located()._from_minutes()[0]._scalars(most)
+
+    def _located(self) -> LocationPosterior:
+        """The events that a figure can show."""
+        located = self.events["located"].values
+        if not located.any():
+            raise InputError("no event is located, so there is nothing to draw")
+        return self if located.all() else self.select(located)
+
     def residuals(self) -> pd.DataFrame:
         """A row for each pick as it was given: its residual and outlier probability, if used."""
         return self.picks.to_dataframe()
@@ -116,6 +145,7 @@ class LocationPosterior(Posterior):
         at_edge: bool | None = None,
         depth_unconstrained: bool | None = None,
         ambiguous: bool | None = None,
+        poor_fit: bool | None = None,
     ) -> LocationPosterior:
         """The result for some events: those named or marked in a mask, that pass every filter.
 
@@ -133,6 +163,7 @@ class LocationPosterior(Posterior):
             (np.equal, "at_edge", at_edge),
             (np.equal, "depth_unconstrained", depth_unconstrained),
             (np.equal, "ambiguous", ambiguous),
+            (np.equal, "poor_fit", poor_fit),
         ]
         for compare, column, limit in tests:
             if limit is not None:
@@ -156,7 +187,7 @@ class LocationPosterior(Posterior):
             return np.ones(len(names), bool)
         if isinstance(events, pd.Series) and events.dtype == bool:
             events = events.index[events]
-        given = np.atleast_1d(events)
+        given = np.atleast_1d(list(events) if isinstance(events, Set) else events)
         if given.dtype == bool:
             if given.shape != (len(names),):
                 raise InputError(f"the mask has {given.size} values for {len(names)} events")
@@ -189,7 +220,7 @@ class LocationPosterior(Posterior):
         """A map and two depth sections, with each event's 90 % credible region."""
         from bayes_seis.plot.location import plot_catalogue
 
-        return self._finish(plot_catalogue(self), path)
+        return self._finish(plot_catalogue(self._located()), path)
 
     def plot_event(self, event: Any, path: PathLike | None = None) -> Figure:
         """One event's draws in map and section, its depth, and its residuals."""
@@ -204,4 +235,4 @@ class LocationPosterior(Posterior):
         """Residuals against distance, as a histogram, and by station."""
         from bayes_seis.plot.location import plot_residuals
 
-        return self._finish(plot_residuals(self), path)
+        return self._finish(plot_residuals(self._located()), path)

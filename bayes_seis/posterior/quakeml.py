@@ -84,6 +84,7 @@ def _origin(row: Any, identifier: str, percent: float) -> qml.Origin:
         f"Against the edge of the search volume: {row.edges}": row.at_edge,
         "Depth is unconstrained": row.depth_unconstrained,
         "The posterior has several modes or is curved": row.ambiguous,
+        "A third or more of the picks are not fitted": row.poor_fit,
     }
     return qml.Origin(
         resource_id=identifier,

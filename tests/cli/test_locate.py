@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from quakes import picks_of, rows_for, stations_at
+from quakes import MODEL, PRIOR, RUN, picks_of, rows_for, stations_at
 
 import bayes_seis as bs
 from bayes_seis.cli import main
@@ -32,3 +32,15 @@ def test_the_command_writes_the_result_the_catalogue_and_the_figure(tmp_path, ca
 def test_the_command_refuses_with_the_cause(options, message, capsys):
     assert main([*FILES, *options]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_summary_has_the_digits_that_each_rows_deviation_calls_for(capsys):
+    picks = picks_of(rows_for("a", (3, -2, 6)))
+    result = bs.locate(picks, stations_at(), MODEL, PRIOR, **RUN)
+    result.save("one.nc")
+    assert main(["summary", "one.nc"]) == 0
+    printed = {line.split()[0]: line.split()[1:6] for line in capsys.readouterr().out.splitlines()}
+    for label, row in result.summary().iterrows():
+        shown = [float(word) for word in printed[label]]
+        assert shown == pytest.approx(row.iloc[:5].tolist(), abs=row["sd"] / 20)
+        assert max(map(len, printed[label])) <= 9

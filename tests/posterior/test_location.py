@@ -86,6 +86,7 @@ def test_the_pointwise_likelihood_sums_to_the_samplers(result):
         ({"min_p": 6}, ["good", ODD, "007", "late"]),
         ({"max_nearest_km": 10, "max_rms_s": 0.1, "at_edge": False}, ["good", "007", "late"]),
         ({"events": ["few", "007"]}, ["007", "few"]),
+        ({"events": {"late"}}, ["late"]),
         ({"events": np.arange(5) < 2}, ["good", ODD]),
         ({"min_s": 99}, []),
     ],
@@ -94,6 +95,15 @@ def test_filters(result, filters, kept):
     chosen = result.select(**filters)
     assert chosen.catalogue().index.tolist() == kept
     assert set(chosen.residuals()["event"]) == set(kept)
+
+
+def test_the_summary_counts_origin_times_from_a_stated_minute(result):
+    table = result.summary()
+    row = table.loc["origin_time[late]"]
+    low = pd.Timestamp(row["units"].removeprefix("s after ")) + pd.Timedelta(seconds=row["5%"])
+    assert abs(low - result.catalogue()["origin_time_low"]["late"]) < pd.Timedelta(microseconds=5)
+    assert "e+" not in table.to_string()
+    assert result.summary("depth")["units"].eq("km").all()
 
 
 def test_an_unknown_event_is_named(result):
@@ -148,7 +158,8 @@ def test_figures_are_drawn_and_their_regions_hold_the_draws(result, tmp_path):
 
     assert "4 events" in result.plot(tmp_path / "map.png").axes[0].get_title("left")
     assert result.plot_residuals().get_suptitle() == "Synthetic data"
-    panel = result.plot_event(ODD, tmp_path / "one.png").axes[0]
+    panel, _, _, depth, _ = result.plot_event(ODD, tmp_path / "one.png").axes
+    assert depth.get_legend().get_window_extent().y0 >= depth.get_window_extent().y1 - 1
     (region,) = (c for c in panel.collections if c.get_label() == "90 %")
     draws = local_draws(result, 1)[:2].reshape(2, -1).T
     inside = sum(Path(line).contains_points(draws).mean() for line in region.get_segments())

@@ -20,6 +20,7 @@ from forward.arrays import Ints
 FEWEST_PICKS = 4  # One for each unknown.
 PRIOR_DRAWS = 1000
 WIDE_DEPTH = 20.0  # km
+MISSED = 3.0  # A pick this many of its errors from the estimate is not fitted.
 FACES = np.array(["west", "east", "south", "north", "top", "bottom"])
 
 
@@ -61,6 +62,8 @@ class Collector:
         found["origin_time"] += arrivals.reference[:, None, None] / 1e9
         if fixed_depth:
             found["edges"][:, 2] = False
+            for name in ("estimate", "geiger"):
+                found[name][found["steps"] > 0, 2] = self.locator.box[2].mean().round(9)
 
         def by_event(arrays: dict[str, Any], units: dict[str, str], leading: Any) -> xr.Dataset:
             coords = {"event": names, "statistic": list(STATISTICS)}
@@ -170,6 +173,7 @@ class Collector:
         wide = np.maximum(found["estimate"][:, 2] / 2, WIDE_DEPTH)
         wide = np.minimum(wide, np.inf if fixed_depth else np.ptp(self.locator.box[2]) / 2)
         covariance = self._covariance(latitude, longitude)
+        missed = total(np.abs(fit["residual"]) > MISSED * fit["scale"])
         axes = "east", "north", "depth"
         geiger = self.locator.frame.to_geographic(*found["geiger"].T[:2])
         return {
@@ -202,6 +206,7 @@ class Collector:
             "depth_unconstrained": width > wide,
             "depth_fixed": np.full(size, fixed_depth),
             "ambiguous": found["ambiguous"],
+            "poor_fit": located & (3 * missed >= np.diff(arrivals.first)),
             "geiger_origin_time": self._times(found["geiger"][:, 3]),
             "geiger_latitude": geiger[0],
             "geiger_longitude": geiger[1],

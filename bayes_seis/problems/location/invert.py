@@ -34,6 +34,7 @@ from bayes_seis.problems.location.times import build_tables, check_model
 BATCH = 32  # Events in a job, and in a file of the checkpoint.
 PICK_VALUES = 2_000_000  # Draws of each pick's fit are thinned to about this many in all.
 MAX_RESULT_BYTES = 8 * 2**30
+BURIED = 0.1  # km below sea level. Hardly any land lies lower.
 
 
 def locate(
@@ -85,6 +86,8 @@ def locate(
     )
     if used != prior:
         print(f"Prior, completed from the data: {used}", file=sys.stderr)
+    if not sea_floor:
+        _check_top(prior or LocationPrior(), used)
     frame = model.frame if isinstance(model, VelocityGrid) else LocalFrame(*used.centre)
     box = used.box(frame)
     options: dict[str, Any] = {"curved": bool(curved), "sea_floor": bool(sea_floor)}
@@ -165,6 +168,15 @@ def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
         )
 
 
+def _check_top(given: LocationPrior, used: LocationPrior) -> None:
+    if (given.depth_km or (None,))[0] is None and used.depth_km[0] > BURIED:
+        checks.announce(
+            f"no event is sought above the highest station, {used.depth_km[0]:g} km below sea "
+            "level; if the stations are in boreholes or a mine, give the top in the prior's "
+            "depth_km (--depth-km), and if they are under water, say sea_floor=True (--sea-floor)"
+        )
+
+
 def _fingerprint(locator: Locator, picks: Picks, arrivals: Arrivals, settings: Controls) -> str:
     stated = locator.frame, locator.noise, settings.target_ess, picks.events.tolist()
     digest = hashlib.sha256(repr(stated).encode())
@@ -188,4 +200,11 @@ def _report(events: Any) -> None:
             f"{cut:,} of {events.sizes['event']:,} events lie against the sides or the bottom of "
             "the search volume, which cuts their posteriors short; see the catalogue's column "
             "`edges`, or widen the prior"
+        )
+    poor = events["event"].values[events["poor_fit"].values]
+    if len(poor):
+        checks.announce(
+            f"{len(poor):,} of {events.sizes['event']:,} events, such as {poor[0]}, miss a third "
+            "or more of their picks by over three times their errors; see the catalogue's column "
+            "`poor_fit`, and check the picks, their errors, the stations' positions and the model"
         )

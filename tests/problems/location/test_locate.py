@@ -170,6 +170,8 @@ def test_a_catalogue_with_nothing_to_locate_is_not_called_converged(tmp_path):
     assert "2 of the 4" in (tmp_path / "none.xml").read_text()
     with pytest.raises(bs.InputError, match="nothing to draw"):
         result.plot()
+    with pytest.raises(bs.InputError, match="nothing to draw"):
+        result.plot_trace()
 
 
 def test_flags_for_the_edge_and_for_depth():
@@ -186,8 +188,10 @@ def test_flags_for_the_edge_and_for_depth():
 
 
 def test_a_fixed_depth_is_kept_and_not_flagged():
-    row = located(prior=bs.LocationPrior(depth_km=5)).catalogue().iloc[0]
-    assert row["depth_km"] == pytest.approx(5, abs=1e-3)
+    result = located(prior=bs.LocationPrior(depth_km=5))
+    row = result.catalogue().iloc[0]
+    assert row["depth_km"] == row["geiger_depth_km"] == 5
+    assert result.plot_event("a").axes[3].texts[0].get_text() == "Depth fixed at 5 km"
     assert row["depth_fixed"]
     assert not (row["at_edge"] or row["depth_unconstrained"])
 
@@ -274,3 +278,30 @@ def test_draws_are_put_on_the_earth_as_geodesics_would_put_them(centre, half):
     frame, (x, y) = LocalFrame(*centre), np.random.default_rng(1).uniform(-half, half, (2, 500))
     angles = BoxProjection(frame, np.array([(-half, half)] * 3, float))(x, y)
     np.testing.assert_allclose(frame.to_xy(*angles), [x, y], atol=5e-6, rtol=0)
+
+
+@pytest.mark.parametrize("likelihood", ["robust", "gaussian"])
+def test_picks_that_the_model_cannot_fit_are_flagged_and_warned_of(likelihood):
+    slow = [["slow", *row[1:3], row[3] * (3 if row[2] == "S" else 1), 0.05] for row in ROWS]
+    with pytest.warns(bs.DataWarning) as caught:
+        result = located(ROWS + slow, likelihood=likelihood)
+    assert "1 of 2 events, such as slow, miss a third" in str(caught[-1].message)
+    assert result.select(poor_fit=False).catalogue().index.tolist() == ["a"]
+    assert "not fitted" in result.to_obspy()[1].origins[0].comments[-1].text
+
+
+def test_a_derived_top_beneath_the_ground_is_warned_of(recwarn):
+    places = PLACES * (1, 1, 0.1) + (0, 0, 2.3)
+    given = rows_for("a", (3, -2, 0.5), places), stations_at(places)
+    located(*given, prior=None, sea_floor=True)
+    located(*given, prior=bs.LocationPrior(depth_km=(0, None)))
+    assert not [w for w in recwarn if "boreholes" in str(w.message)]
+    with pytest.warns(bs.DataWarning, match="2 km below sea level; .* boreholes"):
+        located(*given, prior=None)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_seis.DataWarning")
+def test_an_event_far_beyond_a_corner_of_the_box_is_held_in_that_corner():
+    rows = rows_for("a", (80, 80, 60))
+    row = located(rows, likelihood="gaussian", **SHARP).catalogue().iloc[0]
+    assert row[["edges", "converged", "poor_fit"]].tolist() == ["east north bottom", True, True]
