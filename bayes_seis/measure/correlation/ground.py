@@ -9,6 +9,7 @@ import numpy as np
 from bayes_seis.measure.correlation.settings import Settings
 from bayes_seis.measure.waveforms import Archive, Instruments, condition
 from bayes_seis.measure.waveforms.conditioning import Array
+from bayes_seis.measure.waveforms.instruments import upward
 
 _NOMINAL = {"N": 0.0, "E": 90.0}
 
@@ -30,8 +31,8 @@ def ground_motion(
     """("Z", samples (1, size)) and ("NE", samples (2, size)), those that are wanted and exist."""
     notes, end = archive.notes, start + (size - 0.01) / settings.sampling_rate
 
-    def read(channel: str) -> tuple[Array, Any, float | None] | None:
-        """Samples, the orientation in the inventory, and the azimuth in the SAC header."""
+    def read(channel: str) -> tuple[Array, Any, Any] | None:
+        """Samples, the orientation in the inventory, and the SAC header."""
         traces = archive.read(channel, start, end)
         if not traces:
             return None
@@ -55,14 +56,12 @@ def ground_motion(
             samples = part if samples is None else np.where(np.isnan(part), samples, part)
         if samples is None:
             return None
-        header = traces[0].stats.get("sac", {})
-        return samples, instruments.orientation(channel, time), header.get("cmpaz")
+        return samples, instruments.orientation(channel, time), traces[0].stats.get("sac", {})
 
     found = []
     if "Z" in letters and (vertical := read(sensor.get("Z") or sensor["3"])):
-        samples, orientation, _ = vertical
-        downward = orientation is not None and orientation[1] > 45
-        found.append(("Z", -samples[None] if downward else samples[None]))
+        samples, orientation, header = vertical
+        found.append(("Z", upward(orientation, header) * samples[None]))
     pair = _horizontals(sensor)
     if (
         set(letters) & set("NE")
@@ -71,7 +70,7 @@ def ground_motion(
     ):
         candidates: list[Any] = [
             (one[1] and one[1][0], two[1] and two[1][0]),
-            (one[2], two[2]),
+            (one[2].get("cmpaz"), two[2].get("cmpaz")),
             (_NOMINAL.get(pair[0]), _NOMINAL.get(pair[1])),
         ]
         azimuths = next((np.radians(c) for c in candidates if _square(*c)), None)

@@ -58,6 +58,7 @@ def read_correlations(
     if not isinstance(sources, list | tuple | Iterator):
         raise InputError("give files or a folder; arrays go to Correlations(data, lags, ...)")
     paths = [Path(name).expanduser() for name in sources]
+    source = ", ".join(map(str, paths[:3])) + ", ..." * (len(paths) > 3)
     if len(paths) == 1 and (paths[0].name == HEADER or (paths[0] / HEADER).is_file()):
         if reverse or stations is not None or component:
             raise InputError(f"{source} was written by bayes-seis, and takes no other argument")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 import os
@@ -30,6 +31,7 @@ from bayes_seis.measure.waveforms import Archive, Instruments, Notes
 from bayes_seis.measure.waveforms.archive import DAY
 
 MOST_BYTES_A_DAY = 8e9
+GLIMPSE_BYTES = 4096
 
 Sensors = dict[str, dict[str, str]]
 
@@ -134,7 +136,10 @@ def correlate(
     notes.extend(store.notes())
     result = store.open()
     if result is None:
-        problem = f"no window of {settings.window:g} s has data at both ends of any pair."
+        problem = (
+            f"no window of {settings.window:g} s within a UTC day has data at both ends of any "
+            "pair; give longer records, or a shorter `window`."
+        )
         raise InputError(" ".join([problem, *notes.lines(routine=False)]))
     for name in sorted(set(sensors) - set(result.first) - set(result.second)):
         notes.add("station left out", name, "it shares no whole window with another")
@@ -211,15 +216,30 @@ def _fingerprint(
 ) -> str:
     """A digest of what a day is made from."""
     facts: list[Any] = [row[:3] for row in rows]
+    glimpse = functools.cache(_glimpse)  # A file with many gaps holds many pieces.
     for channel in used:
         for piece in archive.within(channel, midnight, midnight + DAY):
             start, end = max(piece.start, midnight), min(piece.end, midnight + DAY)
             if isinstance(piece.holder, Path):
-                content = piece.holder.stat().st_size if piece.holder.exists() else 0
+                content = glimpse(piece.holder)
             else:
                 content = piece.holder.data[:: max(len(piece.holder) // 64, 1)].tolist()
             facts.append((channel, start, end, content, instruments.summary(channel, start + 1)))
     return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+def _glimpse(path: Path) -> Any:
+    """A file's size and a few of its bytes: a correction often keeps the size, a copy both."""
+    try:
+        size = path.stat().st_size
+        with path.open("rb", buffering=0) as file:
+            digest = hashlib.sha256()
+            for at in (0, size // 2, max(size - GLIMPSE_BYTES, 0)):
+                file.seek(at)
+                digest.update(file.read(GLIMPSE_BYTES))
+    except OSError:
+        return None
+    return size, digest.hexdigest()
 
 
 def _day(

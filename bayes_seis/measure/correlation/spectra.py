@@ -20,6 +20,9 @@ Motion = tuple[str, str, Array]  # A station, "Z" or "NE", and samples (componen
 BLOCK_BYTES = 48e6  # Of spectra, or of their products, held at once.
 SMOOTHING_BINS = 21  # Of the window's own resolution, in "smooth" whitening.
 TAPER_SHARE = 0.1  # Of the window, at each end.
+# Whitening is turned down between these shares of power that are not the taper's leakage.
+OWN_SHARES = (0.2, 0.5)
+PROBED_WINDOWS, PROBE_BINS = 16, 7
 _TINY = np.float32(1e-30)
 
 
@@ -139,7 +142,43 @@ def _sum_products(
             part = spectra[low : low + bins_at_once]
             matrix = part.conj() @ part.transpose(0, 2, 1)
             sums[low : low + bins_at_once] += matrix.reshape(len(part), -1).take(entries, axis=1)
+    if settings.whitening != "none":
+        # The filter's smooth flanks follow the ends of the band, since a notch would ring.
+        ends = np.rint(np.array(settings.band) * n_fft / settings.sampling_rate).astype(int)
+        held = np.clip(np.arange(bins.start, bins.stop), *ends)
+        gains: list[Array] = []
+        for _, letters, samples in motions:
+            starts = np.flatnonzero(whole[len(gains)]) * settings.step
+            gains += [_leakage_gain(samples, starts, taper, n_fft)[held]] * len(letters)
+        trust = np.array(gains, dtype=np.float32)
+        for product in np.flatnonzero((trust < 1).any(axis=1)[products].any(axis=0)):
+            sums[:, product] *= trust[products[:, product]].prod(axis=0)
     # Whitening would leave nothing of a channel's correlation with itself but a spike.
     itself = products[0] == products[1]
     sums[:, itself] = own[products[0, itself]].T
     return np.ascontiguousarray(sums.T)
+
+
+def _leakage_gain(samples: Array, starts: Array, taper: Array, n_fft: int) -> Array:
+    """1 where the windows' spectra are the ground's, and 0 where they leak from other frequencies.
+
+    Outside the band of a filtered record there is only leakage. It is alike at all stations, so
+    whitening would make a strong false arrival of it. A taper with far lower side lobes, on a few
+    of the windows that begin at `starts`, shows where this is so.
+    """
+    from scipy import fft
+    from scipy.ndimage import convolve1d
+
+    if len(starts) == 0:
+        return np.ones(n_fft // 2 + 1)
+    size = len(taper)
+    windows = sliding_window_view(samples, size, axis=1)
+    windows = windows[:, starts[:: -(-len(starts) // PROBED_WINDOWS)]]
+    bell = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4).astype(np.float32)
+    box = np.ones(round(PROBE_BINS * n_fft / size) | 1)
+
+    def power(shape: Array) -> Array:
+        squares = np.square(np.abs(fft.rfft(windows * shape, n_fft))).sum(axis=0)
+        return convolve1d(squares, box) / (shape @ shape) + _TINY
+
+    return np.interp(np.median(power(bell) / power(taper), axis=0), OWN_SHARES, (0, 1))

@@ -73,9 +73,11 @@ class Archive:
         self.pieces: dict[str, list[Piece]] = defaultdict(list)
         self._places: dict[str, tuple[float, float, float]] = {}
         self._rates: dict[str, float] = {}
+        self._names: list[str] = []
         self._add(source)
         if not self.pieces:
-            raise InputError(" ".join(["found no waveforms.", *self.notes.lines()]))
+            where = f" in {', '.join(self._names[:3])}" * bool(self._names)
+            raise InputError(" ".join([f"found no waveforms{where}.", *self.notes.lines()]))
         patterns = channels.split(",") if isinstance(channels, str) else channels or ["*"]
         kept = [name for name in sorted(self.pieces) if _matches(name, patterns)]
         if not kept:
@@ -169,6 +171,7 @@ class Archive:
     def _add(self, source: Any) -> None:
         if isinstance(source, str | os.PathLike):
             files = files_in(source)
+            self._names.append(str(source))
             for path in files:
                 if len(files) == 1 or not OTHER_FILES.fullmatch(path.name):
                     self._add_file(path)

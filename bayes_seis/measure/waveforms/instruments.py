@@ -146,6 +146,12 @@ class Instruments:
                     )
 
 
+def upward(orientation: tuple[float, float] | None, sac_header: Mapping[str, Any]) -> int:
+    """The sign of upward motion on a vertical channel, by the inventory or else by SAC's cmpinc."""
+    dip = sac_header.get("cmpinc", 0) - 90 if orientation is None else orientation[1]
+    return -1 if dip > 45 else 1
+
+
 class _Staged:
     """A full response, interpolated: evalresp would take seconds for a day's frequencies."""
 

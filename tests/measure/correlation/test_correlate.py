@@ -155,6 +155,24 @@ def test_the_inventory_turns_and_flips_sensors():
         assert "TT" not in bs.correlate(turned, PAIR).component
 
 
+def test_a_sac_header_flips_a_vertical():
+    up, down = trace("A", noise()), trace("B", -noise())
+    down.stats.sac = {"cmpinc": 180.0}
+    c = bs.correlate([up, down], PAIR, pairs="cross")
+    assert c.stack(0)[c.lags == 0] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("whitening", ["coherency", "smooth"])
+def test_whitening_makes_nothing_of_the_band_that_a_filter_removed(whitening):
+    f = np.fft.rfftfreq(8000, 1 / RATE)
+    data = np.fft.irfft(np.fft.rfft(noise()) * ((f > 0.1) & (f < 0.8)))
+    stream = [trace("A", data), trace("B", delayed(data, 3.0))]
+    c = bs.correlate(stream, PAIR, pairs="cross", whitening=whitening)
+    level = np.abs(c.spectrum(0))
+    inside = level[(c.frequencies > 0.15) & (c.frequencies < 0.75)]
+    assert level[c.frequencies > 0.95].max() < 0.05 * inside.min()
+
+
 def test_an_autocorrelation_keeps_its_echo():
     c = bs.correlate(trace("A", noise() + 0.5 * np.roll(noise(), 28)))
     late = c.lags > 2
@@ -204,6 +222,24 @@ def test_a_day_that_has_grown_is_redone_and_a_shorter_one_loses_nothing(tmp_path
         for size in (2400, 4800, 1200)
     ]
     assert counts == [9, 19, 19]
+
+
+def test_a_corrected_file_of_the_same_size_redoes_the_day(tmp_path):
+    files, peaks = [str(tmp_path / f"{name}.sac") for name in "AB"], []
+    for sign in (-1, 1):
+        one, two = day_of(0)
+        two.data *= sign
+        one.write(files[0]), two.write(files[1])
+        c = bs.correlate(files, PAIR, pairs="cross", output=tmp_path / "out")
+        peaks.append(c.stack(0)[c.lags == 1].item())
+    assert peaks[1] > 0.3 and peaks[0] == pytest.approx(-peaks[1], abs=1e-4)
+
+
+def test_an_empty_folder_is_named(tmp_path):
+    with pytest.raises(bs.InputError, match=f"no waveforms in .*{tmp_path.name}"):
+        bs.correlate(tmp_path, PAIR)
+    with pytest.raises(bs.InputError, match=f"{tmp_path.name}: found no correlation"):
+        bs.read_correlations([tmp_path])
 
 
 def test_a_corrected_response_redoes_the_day(tmp_path):
