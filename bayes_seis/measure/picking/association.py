@@ -76,6 +76,8 @@ class Moveout:
         within = np.minimum(1, radius / (speeds * np.maximum(nearest, 1e-3)))
         slack = 0.4 * np.linalg.norm(self._steps, axis=1) / speeds * within
         self.widths = (self._tolerances(nearest) + slack).astype(np.float32)
+        # The most that P, and that P and S together, take to cross the network.
+        self.longest_p = float(np.ptp(self.times[P], axis=0).max())
         self.longest = float(np.ptp(self.times, axis=(0, 1)).max())
 
     def fit(self, time: Array, station: Array, phase: Array) -> Source:

@@ -16,7 +16,7 @@ from bayes_seis.measure.picking.association import (
     Source,
     associate,
 )
-from bayes_seis.measure.picking.onsets import Onset, pick_p, pick_s
+from bayes_seis.measure.picking.onsets import SHORTEST_S_MINUS_P, Onset, pick_p, pick_s
 from bayes_seis.measure.picking.records import Record
 from bayes_seis.measure.picking.rises import BEFORE_S, CLEAR, FAINT, LONGEST_S_MINUS_P, Rises
 from bayes_seis.measure.picking.triggers import Settings, Trigger
@@ -26,6 +26,7 @@ Network = Sequence[Sequence[Record]]  # Each station's records.
 Onsets = dict[tuple[int, int], Onset]  # By phase and station.
 
 SAME_ONSET_S = 0.25
+APART_S = 0.6  # Of two rises nearer than this, only the larger is found.
 UNLIKE_WEIGHT = 0.5  # Of a P that is stronger on the horizontals, or an S on the vertical.
 LONE_RATIO = 2.5  # The amplitude ratio that an onset needs when nothing else points to it.
 
@@ -71,7 +72,7 @@ def associated_events(
     network: Network, groups: list[list[Trigger]], settings: Settings, moveout: Moveout
 ) -> list[Onsets]:
     """The events whose moveout fits, among all the onsets from a coincidence to its dead time."""
-    candidates = _candidates(network, groups, settings)
+    candidates = _candidates(network, groups, settings, max(settings.window, moveout.longest_p))
 
     def credible(event: Event) -> bool:
         """P is at enough stations, at most of the nearest that recorded, and looks like P."""
@@ -100,10 +101,13 @@ def _covering(records: Sequence[Record], time: float) -> Record | None:
     return next((record for record in records if record.start <= time <= record.end), None)
 
 
-def _candidates(network: Network, groups: list[list[Trigger]], settings: Settings) -> Candidates:
+def _candidates(
+    network: Network, groups: list[list[Trigger]], settings: Settings, lead: float
+) -> Candidates:
+    """From `lead` seconds before each coincidence, since the nearest P may be too early for it."""
     spans: list[list[float]] = []
     for group in groups:
-        start = group[0].time - settings.window - BEFORE_S - 1
+        start = group[0].time - lead - BEFORE_S - 1
         end = group[-1].time + max(settings.dead_time, settings.window)
         if spans and start <= spans[-1][1]:
             spans[-1][1] = end
@@ -114,13 +118,23 @@ def _candidates(network: Network, groups: list[list[Trigger]], settings: Setting
     for station, records in enumerate(network):
         for part in (record.between(*span) for record in records for span in spans):
             if part.end - part.start > 2:
-                rises = Rises(part, apart_s=0.6)
-                for rise in np.flatnonzero(rises.size >= least):
-                    steep = rises.steep[rise] and part.up
-                    weights = (1, UNLIKE_WEIGHT) if steep else (UNLIKE_WEIGHT, 1)
-                    found.append((rises.time[rise], station, *weights))
+                found += [(time, station, *weights) for time, weights in _rough(part, least)]
     table = np.array(sorted(found)).reshape(-1, 4).T
     return Candidates(table[0], table[1].astype(int), table[2:])
+
+
+def _rough(record: Record, least: float) -> list[tuple[float, tuple[float, float]]]:
+    """The time of each rise of at least this size, and its weights as a P and as an S."""
+    rises, like_p, like_s = Rises(record, APART_S), (1, UNLIKE_WEIGHT), (UNLIKE_WEIGHT, 1)
+    found: list[tuple[float, tuple[float, float]]] = []
+    for rise in np.flatnonzero(rises.size >= least).tolist():
+        time, steep = float(rises.time[rise]), bool(record.up and rises.steep[rise])
+        leads = not found or time - found[-1][0] > BEFORE_S
+        if record.up and leads and not steep and (start := rises.steep_start(rise, APART_S + 0.2)):
+            steep = time - start < SHORTEST_S_MINUS_P
+            found += [] if steep else [(start, like_p)]
+        found.append((time, like_p if steep else like_s))
+    return found
 
 
 def _picked(

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_seis.measure.waveforms import Archive, Instruments, Notes, runs_of, segments
 from bayes_seis.measure.waveforms.conditioning import PASSBAND, Array, Segment, stamp
+from bayes_seis.measure.waveforms.instruments import upward
 
 LOWEST_HZ = 1.0  # Records keep what is above this, or above the trigger's band if that is lower.
 LOWEST_RATE = 10.0
@@ -89,16 +90,10 @@ def read_records(
     for part in live[leading]:
         rows = [part.samples, *(_on_clock_of(part, live[letter]) for letter in others)]
         known = instruments.orientation(sensor[leading], part.start) if instruments else None
-        up = _upward(traces[leading][0], known) if leading in "Z3" else 0
+        up = upward(known, traces[leading][0].stats.get("sac", {})) if leading in "Z3" else 0
         names = tuple(sensor[letter] for letter in live)
         records.append(Record(names, part.start, part.rate, np.array(rows, np.float32), up))
     return records
-
-
-def _upward(trace: Any, orientation: tuple[float, float] | None) -> int:
-    if orientation is not None:
-        return -1 if orientation[1] > 45 else 1
-    return -1 if trace.stats.get("sac", {}).get("cmpinc", 0) > 135 else 1
 
 
 def _stretches(traces: Sequence[Any], name: str, low: float, notes: Notes) -> Iterator[Segment]:

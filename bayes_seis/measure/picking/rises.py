@@ -10,6 +10,7 @@ from bayes_seis.measure.waveforms.conditioning import PASSBAND
 
 BANDS = ((1.0, 4.0), (2.0, 8.0), (4.0, 16.0), (8.0, 32.0), (16.0, 64.0))  # Hz.
 AFTER_S, BEFORE_S = 0.5, 4.0
+FIRST_S = 0.15  # Of a rise: too soon for any S that can be picked.
 CLEAR, FAINT = 5.0, 3.0  # Rises that stand on their own, and that do where one is expected.
 LONGEST_S_MINUS_P = 20.0  # Where no velocity model gives it.
 
@@ -44,6 +45,21 @@ class Rises:
         """Which rise between two times is the largest, if any reaches `least`."""
         inside = np.flatnonzero((self.time >= start) & (self.time <= end) & (self.size >= least))
         return int(inside[self.size[inside].argmax()]) if len(inside) else None
+
+    def steep_start(self, rise: int, within_s: float) -> float | None:
+        """The time of a clear start on the vertical, at a rise or just before it, if there is one.
+
+        That is the P, where S follows it so closely that the two make one rise.
+        """
+        rate, at = self._record.rate, self._index[rise]
+        first, short = max(at - round(within_s * rate), 1), round(FIRST_S * rate)
+        before = self._energy[..., max(first - round(BEFORE_S * rate), 0) : first].mean(axis=-1)
+        energy = quotient(self._energy[..., first : at + short], before[..., None]).mean(axis=0)
+        after = moving_mean(energy, 0, short)[:, : at - first + 1]
+        steep = after[0] >= 2 * after[1:].max(axis=0, initial=CLEAR)
+        if not steep.any():
+            return None
+        return self._record.start + min(first + int(steep.argmax()) + short, at) / rate
 
     def strongest(self) -> int | None:
         """The largest clear rise that leads up to the loudest part of the record."""

@@ -8,9 +8,14 @@ from obspy.signal.trigger import coincidence_trigger
 import bayes_seis as bs
 from bayes_seis.measure.picking import detect
 from tests.measure.picking.quakes import (
+    FRAME,
     MODEL,
+    NAMES,
+    PLACES,
     START,
     STATIONS,
+    VP,
+    VS,
     arrivals,
     errors,
     network,
@@ -39,6 +44,29 @@ def test_far_and_deep_events_are_not_split_at_s(place):
     picks = bs.detect_earthquakes(network([event], seconds=130), STATIONS, MODEL)
     assert len(picks.events) == 1 and len(picks) == 16
     assert np.abs(errors(picks, event)).max() < 0.1
+
+
+def detected_on(places, x, y, depth):
+    """An event's picks and their errors, on stations at other places."""
+    stations = bs.Stations(NAMES, *FRAME.to_geographic(*places.T), network="XX")
+    event = 40 + np.sqrt(((places - (x, y)) ** 2).sum(axis=1) + depth**2) / np.array([[VP], [VS]])
+    picks = bs.detect_earthquakes(network([event]), stations, MODEL)
+    return picks, errors(picks, event)
+
+
+def test_the_nearest_station_of_a_wide_network_keeps_its_p():
+    """It triggers 15 s before the others, and so is in no coincidence."""
+    places = 5.0 * PLACES
+    places[[2, 5]] = (0, 3), (-110, 0)
+    picks, misses = detected_on(places, 3, 2, 8)
+    assert len(picks.events) == 1 and len(picks) == 16 and np.abs(misses).max() < 0.1
+
+
+@pytest.mark.parametrize("depth", [2.0, 3.0, 4.0])
+def test_a_dense_network_with_s_close_behind_p(depth):
+    picks, misses = detected_on(PLACES / 12, 0.3, 0.2, depth)
+    assert len(picks.events) == 1 and np.sum(picks.phase == "P") == 8
+    assert np.abs(misses[picks.phase == "P"]).max() < 0.05
 
 
 def test_an_event_in_the_dead_time_of_another_is_found():
