@@ -21,7 +21,8 @@ class Crossings(NamedTuple):
 
     `order` counts all the spectrum's crossings, the weak ones too. `precursor` is as in `Arrival`.
     From `clear_from` Hz up to the first crossing, the spectrum clearly keeps one sign.
-    `covariance` is of the phase, in rad², and `errors` says where it came from.
+    `covariance` is of the phase, in rad², and `errors` says where it came from. `growth` is the
+    height of the lobe after a crossing over that of the lobe before it.
     """
 
     order: Array
@@ -34,10 +35,13 @@ class Crossings(NamedTuple):
     clear_from: float
     covariance: Array
     errors: str
+    growth: Array
 
 
 _NONE = np.empty(0)
-NO_CROSSINGS = Crossings(_NONE, _NONE, _NONE > 0, _NONE, _NONE, _NONE, 0.0, np.inf, _NONE, "")
+NO_CROSSINGS = Crossings(
+    _NONE, _NONE, _NONE > 0, _NONE, _NONE, _NONE, 0.0, np.inf, _NONE, "", _NONE
+)
 
 
 @functools.cache
@@ -79,6 +83,7 @@ def find_crossings(arrival: Arrival, min_snr: float, seed: int) -> Crossings | s
     slope = (np.where(downward, -1, 1) * envelope)[keep]
     covariance = covariance[np.ix_(keep, keep)] / np.outer(slope, slope)
     group_time = np.interp(frequency[keep], arrival.centres, arrival.group_times)
+    lobes = np.maximum.reduceat(np.abs(s), np.r_[0, at + 1])
     return Crossings(
         keep,
         frequency[keep],
@@ -90,6 +95,7 @@ def find_crossings(arrival: Arrival, min_snr: float, seed: int) -> Crossings | s
         _clear_from(arrival, frequency[keep[0] - 1] if keep[0] else 0.0, frequency[keep[0]]),
         covariance,
         errors,
+        lobes[keep + 1] / lobes[keep],
     )
 
 

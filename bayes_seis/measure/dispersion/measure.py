@@ -24,6 +24,7 @@ from bayes_seis.measure.dispersion.pair import Criteria, Pair
 from bayes_seis.measure.dispersion.result import MeasuredPaths
 
 COMPONENTS = {"rayleigh": ("ZZ", "RR"), "love": ("TT",)}
+SOIL_ARRAY_KM = 1.0
 _DECADE = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8)
 ROUND_PERIODS = np.array([float(f"{value}e{power}") for power in range(-3, 3) for value in _DECADE])
 
@@ -81,7 +82,15 @@ def measure_phase_velocity(
     curves = [curve for pair in pairs for curve in _curves(pair, wanted, criteria, group)]
     paths = MeasuredPaths(pairs, curves, criteria)
     if len(paths) == 0:
-        checks.announce(f"no pair gave a curve; see the result's `report`. {paths.verdict}")
+        advice = "see the result's `report`"
+        if max(pair.distance for pair in pairs if pair.distance > 0) < SOIL_ARRAY_KM:
+            advice += f", and lower `velocity` if the soil is under {criteria.velocity[0]:g} km/s"
+        checks.announce(f"no pair gave a curve; {advice}. {paths.verdict}")
+    if beamed := sum("beamed" in pair.flags for pair in pairs if not pair.reason):
+        checks.announce(
+            f"the noise comes from one direction for {beamed:,} of the curves, whose velocities "
+            "may be far off; leave them out with paths[~paths.flagged]"
+        )
     return paths
 
 

@@ -25,13 +25,16 @@ from bayes_seis.measure.dispersion.crossings import (
     bessel_zeros,
     find_crossings,
 )
-from bayes_seis.measure.waveforms.conditioning import PASSBAND
+from bayes_seis.measure.waveforms.conditioning import PASSBAND, band_gain
 
 LEAST_ERROR = 5e-4  # As a share of the velocity: interpolation between crossings is no better.
 MOST_WAVELENGTHS = 100.0
 FINEST = 0.025  # The deviation, in ln c, of the best guess that can be made of a velocity.
 LARGEST_RISE = 0.03  # Of ln c with frequency, beyond its errors.
+LEAST_LOBE = 0.3  # The height of the lobe beyond a run's end, as a share of that within it.
 CLEAR_ENERGY = 10.0  # Pure noise reaches this in about one pair of 100.
+# A beam's coherency is over so many times the envelope of J0, or over this value.
+BEAM_RATIO, BEAM_COHERENCY = 3.0, 0.6
 EARLIEST = 0.93  # The least group time of a surface wave, as a share of its phase time.
 
 
@@ -168,6 +171,9 @@ class Pair:
         else:
             # The last crossing short of the limit lets the curve reach it.
             self.valid = run[max(int(far[run].argmax()) - 1, 0) :]
+            edges = _edges(run, velocity[self.branch], self.crossings, self.zeros[chosen])
+            if len(inner := np.setdiff1d(self.valid, edges)) >= 2:
+                self.valid = inner
             self.probability = float(agreed[self.valid].min())
             covariance = self.crossings.covariance[np.ix_(self.valid, self.valid)]
             self.roughness = _roughness(f[self.valid], self.zeros[chosen[self.valid]], covariance)
@@ -175,6 +181,7 @@ class Pair:
                 "precursors": early.any() or np.median(self.crossings.precursor[far]) > 2 / 3,
                 "rough": self.roughness > PHASE_FLOOR**2,
                 "rising": risen,
+                "beamed": self._is_beamed(),
             }
             self.flags = [name for name, raised in doubts.items() if raised]
 
@@ -191,6 +198,23 @@ class Pair:
         error = np.sqrt(variance + self.roughness * shares.sum(axis=1) ** 2 + LEAST_ERROR**2)
         far = self.distance >= criteria.min_wavelengths * velocity * periods
         return periods[far], velocity[far], (error * velocity)[far]
+
+    def _is_beamed(self) -> bool:
+        """Whether the stations are too coherent for anything but waves from one direction.
+
+        Those cross zero at their apparent velocity along the pair, which no smoothness tells apart.
+        """
+        c = self.correlations
+        if c.settings.get("whitening") != "coherency":
+            return False
+        # A stack is scaled by the width of its band, and two horizontals share their weight.
+        gain = band_gain(c.frequencies, c.settings["band"])
+        scale = (2 if c.component[self.row] == "ZZ" else 1) * gain.sum() / len(c.lags)
+        coherency = scale * np.interp(self.points[0], c.frequencies, np.abs(c.spectrum(self.row)))
+        envelope = np.sqrt(2 / np.pi / self.zeros[self.family.zero[self.branch, self.valid]])
+        chance = 1 / math.sqrt(c.windows[self.row].sum())
+        limit = np.minimum(BEAM_RATIO * envelope, BEAM_COHERENCY) + chance
+        return bool(np.median(coherency - limit) > 0)
 
 
 def _roughness(frequency: Array, phase: Array, covariance: Array) -> float:
@@ -209,9 +233,24 @@ def _roughness(frequency: Array, phase: Array, covariance: Array) -> float:
     return float(max(misfit - np.sum(residual @ covariance * residual), 0) / np.sum(residual**2))
 
 
+def _log_errors(crossings: Crossings, phase: Array) -> Array:
+    return np.sqrt(np.diag(crossings.covariance) + PHASE_FLOOR**2) / phase
+
+
+def _edges(run: Array, velocity: Array, crossings: Crossings, phase: Array) -> Array:
+    """Crossings made by the end of the signal, where the spectrum falls to 0 at any velocity.
+
+    They have no lobe beyond them or, at the start of a run, are far slower than the next.
+    """
+    rise = math.log(velocity[run[1]] / velocity[run[0]])
+    pulled = rise > _log_errors(crossings, phase)[run[:2]].sum() + LARGEST_RISE
+    first, last = crossings.growth[run[[0, -1]]]
+    return run[[0, -1]][[pulled or 1 / first < LEAST_LOBE, last < LEAST_LOBE]]
+
+
 def _until_rise(run: Array, velocity: Array, crossings: Crossings, phase: Array) -> Array:
     """End the run where velocity has climbed with frequency, as when a faster wave takes over."""
-    error = np.sqrt(np.diag(crossings.covariance) + PHASE_FLOOR**2) / phase
+    error = _log_errors(crossings, phase)
     y = np.log(velocity[run])
     y[:1] = y[1:2] if len(y) > 1 else y  # The edge of the band may have pulled the first aside.
     risen = y - error[run] > np.minimum.accumulate(y + error[run]) + LARGEST_RISE

@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+from obspy import Trace
 from scipy.special import j0, jn_zeros, jv
 
 import bayes_seis as bs
@@ -195,6 +196,45 @@ def test_each_rejected_pair_has_its_reason():
     reasons = [reason.partition(":")[0] for reason in report.reason]
     assert reasons[:2] + reasons[3:] == ["", "no data", "short lags", "no distance"]
     assert report.accepted.tolist() == [True, False, False, False, False] and reasons[2]
+
+
+def plane_waves(km, headings, band, speed=curve, rate=4.0, seconds=3600, seed=0):
+    """Correlations of two stations, from filtered records with no noise of their own."""
+    rng, f = np.random.default_rng(seed), np.fft.rfftfreq(round(seconds * rate), 1 / rate)
+    waves = rng.normal(size=(len(headings), len(f), 2)) @ [1, 1j] * ((f > band[0]) & (f < band[1]))
+    delays = km * np.sin(np.radians(headings))[:, None] / speed(f)
+    spectra = {"S0": waves, "S1": waves * np.exp(-2j * np.pi * f * delays)}
+    stream = [
+        Trace(np.fft.irfft(s.sum(axis=0)), {"station": name, "sampling_rate": rate})
+        for name, s in spectra.items()
+    ]
+    return bs.correlate(stream, stations_at([0, km], [0, 0]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_hour_of_filtered_records_gives_a_curve_within_their_band(seed):
+    c = plane_waves(15, np.arange(0, 360, 5), (0.3, 1.2), seed=seed)
+    paths = bs.measure_phase_velocity(c)
+    assert len(paths) >= 4 and np.abs(misses(paths)).max() < 0.05
+    assert 0.8 <= paths.period_s.min() <= paths.period_s.max() <= 3.5
+    assert "beamed" not in paths.report.flag.item()
+
+
+def test_a_single_plane_wave_is_flagged():
+    with pytest.warns(bs.DataWarning, match="comes from one direction"):
+        paths = bs.measure_phase_velocity(plane_waves(15, [60], (0.1, 1.2)))
+    assert "beamed" in paths.report.flag.item() and np.max(misses(paths)) > 0.1
+
+
+def test_soft_soil_points_to_the_range_of_velocity():
+    def soil(f):
+        return 0.15 + 0.12 * np.exp(-f / 6)
+
+    c = plane_waves(0.05, np.arange(0, 360, 10), (1, 15), soil, rate=40.0, seconds=900)
+    with pytest.warns(bs.DataWarning, match="lower `velocity`"):
+        bs.measure_phase_velocity(c)
+    paths = bs.measure_phase_velocity(c, velocity=(0.1, 1))
+    assert len(paths) >= 4 and np.abs(misses(paths, soil)).max() < 0.05
 
 
 def test_waveforms_give_both_waves_and_paths_that_behave_as_paths(tmp_path):
