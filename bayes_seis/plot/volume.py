@@ -87,6 +87,9 @@ def draw_plan(
         marks.set_sizes(marks.get_sizes() / 2)
     geographic.geographic_axes(axis, grid.frame, x, y)
     axis.tick_params(labelsize=6)
+    if _plan_shape(grid) > 1.3:  # A narrow map has no room for every longitude.
+        for label in axis.get_xticklabels()[1::2]:
+            label.set_visible(False)
     return mesh
 
 

@@ -24,7 +24,7 @@ def read(data: Path, wave: str, step: int) -> bs.Paths:
 
 def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
     step = 2 if quick else 1
-    full = {"spacing": 30, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 30, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 120, "max_steps": 1000}
     volume = bs.invert_volume(
         read(data, "rayleigh", step) + read(data, "love", step),
@@ -48,9 +48,9 @@ def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
         vs = volume.node(*place)["vs"].sel(depth=[2, 10, 30], method="nearest")
         print(name, vs.to_series().groupby("depth").agg(["mean", "std"]).round(2), sep="\n")
     if not quick:
-        volume.plot_slices(folder / "slices.png", [2.4, 6, 15, 30])
+        volume.plot_slices(depths=[2.4, 6, 15, 30]).savefig(folder / "slices.png", dpi=150)
         volume.plot_section(folder / "section.png", through=(45.8, 10.5), azimuth=0)
-        volume.plot_nodes(folder / "nodes.png")
+        volume.plot_nodes().savefig(folder / "nodes.png", dpi=150)
     return volume
 
 

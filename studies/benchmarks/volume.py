@@ -98,6 +98,27 @@ def score(volume: bs.Posterior, vs: np.ndarray) -> None:
         )
 
 
+def score_curves(volume: bs.Posterior, vs: np.ndarray) -> None:
+    """The same for each node's dispersion, which the prior on layers widens far less than Vs."""
+    predicted = volume.predicted["velocity"].stack(node=("y", "x")).dropna("node", how="all")
+    places = SUMMIT.to_xy(predicted["latitude"], predicted["longitude"])
+    truth = np.transpose(
+        [
+            np.concatenate(
+                [
+                    dispersion.phase_velocity(*stack(column), PERIODS, w)
+                    for w in ("love", "rayleigh")
+                ]
+            )
+            for column in RegularGridInterpolator((AXIS, AXIS), vs)(places)
+        ]
+    )
+    for interval in (0.5, 0.9):
+        low, high = np.quantile(predicted, [0.5 - interval / 2, 0.5 + interval / 2], axis=(0, 1))
+        inside = ((low <= truth) & (truth <= high))[np.isfinite(low)]
+        print(f"{interval:.0%} intervals hold {inside.mean():.1%} of the true phase velocities")
+
+
 def peer_seconds_a_step() -> float:
     """SURF96 on both curves of a model with seven layers, the middle of the prior."""
     from pysurf96 import surf96
@@ -140,6 +161,7 @@ def main() -> None:
     print(f"{len(nodes)} nodes: {seconds:.0f} s, the slowest {nodes['seconds'].max():.0f} s")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     score(volume, vs)
+    score_curves(volume, vs)
     hours = PEER_STEPS * peer_seconds_a_step() / 3600
     ratio = 3600 * hours / (seconds * 162 / len(nodes))
     print(f"SURF96 alone would take {hours:.1f} CPU hours for 162 nodes. Ratio: {ratio:.0f}x")

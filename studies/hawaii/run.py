@@ -7,7 +7,7 @@ from pathlib import Path
 import bayes_seis as bs
 
 HERE = Path(__file__).parent
-PERIODS = [2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8.5, 9.5]
+PERIODS = [3, 4, 5, 6, 7, 8, 9]
 # The authors' model is published as a picture. These are the ranges of its colour scales, and the
 # centres of its anomalies at 4 km (model-labelled).
 RANGES = {2: (2.1, 2.65), 4: (2.5, 3.3), 6: (2.75, 3.7), 8: (2.85, 3.95)}
@@ -42,12 +42,12 @@ def compare(volume: bs.Posterior) -> None:
 
 def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
     paths = bs.read_paths(data / "hawaii-rayleigh" / "src_rec_file_raw.csv")
-    full = {"spacing": 7, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 8, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 35, "max_steps": 1000}
     volume = bs.invert_volume(
-        paths.select(PERIODS[1::3] if quick else PERIODS),
+        paths.select(PERIODS[::3] if quick else PERIODS),
         bs.ProfilePrior(vs=(1.5, 4.6), max_depth=15, increasing=quick),
-        maps={"grid": 17.5 if quick else 7},
+        maps={"grid": 17.5 if quick else 8, "noise": {"outlier_fraction": 0}},
         seed=1,
         threads=1,
         **(short if quick else full),
@@ -57,7 +57,7 @@ def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
     print(f"CPU: maps {volume.maps.seconds.sum():.0f} s, nodes {volume.nodes.seconds.sum():.0f} s")
     compare(volume)
     if not quick:
-        volume.plot_slices(folder / "slices.png", list(RANGES))
+        volume.plot_slices(depths=list(RANGES)).savefig(folder / "slices.png", dpi=150)
         volume.plot_section(folder / "section.png", start=(19.8, -155.9), end=(19.2, -155.1))
     return volume
 

@@ -42,7 +42,7 @@ def compare(volume: bs.Posterior, file: Path) -> pd.DataFrame:
 def main(data: Path, folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
     source = data / "taipei-basin-rayleigh"
     paths = bs.read_paths(source / "surfdataTB.dat", periods=MEASURED)
-    full = {"spacing": 1.5, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 1.5, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 5, "max_steps": 2000}
     volume = bs.invert_volume(
         paths.select(PERIODS[2:7:2] if quick else PERIODS),
@@ -64,7 +64,7 @@ def main(data: Path, folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
     table = compare(volume, source / "DSurfTomo.inMeasure.dat")
     print(table.round(2).to_string())
     if not quick:
-        volume.plot_slices(folder / "slices.png", DEPTHS)
+        volume.plot_slices(depths=DEPTHS).savefig(folder / "slices.png", dpi=150)
         volume.plot_section(folder / "section.png", azimuth=120)
     return table
 
