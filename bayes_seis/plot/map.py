@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_seis.posterior.map import MapPosterior
 
 FAULTY = 0.2  # Of a period: a station with a larger delay is ringed.
+MOST_LABELS = 4
 
 
 def title_of(attrs: Any) -> str:
@@ -71,14 +72,16 @@ def draw_rays(axis: Axes, geometry: xr.Dataset) -> None:
 
 
 def draw_faulty_stations(axis: Axes, result: MapPosterior) -> None:
-    """Ring the stations with large delays, and give these."""
+    """Ring the stations with large delays, and give these if they are few."""
     if "delay" not in result.posterior:
         return
     delay = result["delay"].mean(("chain", "draw"))
     large = delay[abs(delay.values) > FAULTY * result.attrs["period"]]
     x, y = result.grid.frame.to_xy(large["station_latitude"], large["station_longitude"])
     axis.scatter(x, y, 60, "none", edgecolors=style.WARNING, linewidths=0.8, zorder=6)
-    for east, north, seconds in zip(x, y, large.values[:10], strict=False):
+    if len(large) > MOST_LABELS:
+        return
+    for east, north, seconds in zip(x, y, large.values, strict=True):
         axis.annotate(
             f"{seconds:+.2g} s", (east, north), (0, 6), textcoords="offset points", ha="center",
             color=style.WARNING, size=6, zorder=6,

@@ -13,7 +13,7 @@ import numpy as np
 import bayes_seis as bs
 from forward import eikonal
 
-REFERENCE, CONTRAST, SIGMA, CELLS, ANOMALY = 3.0, 0.15, 0.2, (8, 24), 0.3
+REFERENCE, CONTRAST, SIGMA, CELLS, ANOMALY = 3.0, 0.15, 0.3, (6, 14), 0.3
 
 
 def main(quick: bool = False) -> dict[str, tuple[float, float]]:
@@ -49,7 +49,7 @@ def main(quick: bool = False) -> dict[str, tuple[float, float]]:
             )
         },
     )
-    start, steps = time.process_time(), 1000 if quick else 60_000
+    start, steps = time.process_time(), 400 if quick else 15_000
     exact = bs.invert(problem, seed=1, temperatures=1, max_steps=steps, time_budget=3600, threads=1)
     rhat, ess, _ = np.median(exact.diagnostics["slowness"].values, axis=1)
     print(

@@ -6,25 +6,18 @@ import time
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 import bayes_seis as bs
 
 HERE = Path(__file__).parent
+STEPS = {"voronoi": 1_200_000, "gaussian": 32_000}  # Enough for the means that are scored.
 
 
 def read(data: Path) -> bs.Paths:
     return bs.read_paths(data / "hawaii-rayleigh" / "src_rec_file_raw.csv", period=5)
 
 
-def compact(path: Path) -> None:
-    """Reduce a figure to a palette, which takes a third of the room."""
-    Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
-        path, optimize=True
-    )
-
-
-def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, float]:
+def main(data: Path, figures: Path = HERE / "output", quick: bool = False) -> dict[str, float]:
     paths = read(data)
     held = np.arange(len(paths)) % 5 == 0
     train, test, grid = paths[~held], paths[held], bs.MapGrid.around(paths)
@@ -47,17 +40,20 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
         min(tuned, key=lambda t: np.sum((t - test.travel_time_s) ** 2)),
     )
 
-    for name, prior in {"gaussian": bs.GaussianFieldPrior(), "voronoi": bs.VoronoiPrior()}.items():
-        short = {"max_steps": 1000 if name == "gaussian" else 30_000, "chains": 2} if quick else {}
+    for name, prior in {"voronoi": bs.VoronoiPrior(), "gaussian": bs.GaussianFieldPrior()}.items():
+        length = (
+            {"max_steps": STEPS[name] // 40, "chains": 2} if quick else {"max_steps": STEPS[name]}
+        )
         start = time.process_time()
-        result = bs.invert_map(train, prior=prior, grid=grid, seed=1, time_budget=3600, **short)
+        result = bs.invert_map(
+            train, prior=prior, grid=grid, seed=1, time_budget=3600, threads=1, **length
+        )
         print(f"{result.verdict} {time.process_time() - start:.0f} s of CPU")
         score(name, result.predict(test))
         score(f"{name}, its delays left out", result.predict(test, delays=False))
         scalars = [variable for variable in result.posterior if result[variable].ndim == 2]
         print(result.summary(scalars)[["mean", "sd", "r_hat", "ess_bulk"]], flush=True)
         result.plot(figures / f"hawaii_{name}.png")
-        compact(figures / f"hawaii_{name}.png")
     result.plot_residuals(figures / "hawaii_residuals.png")
     return scores
 

@@ -2,7 +2,7 @@
 
 A truth, its noise, its outliers and its station delays are drawn from the prior that then inverts
 it. Coverage is counted at the nodes with ten rays or more. Runs are short, as coverage needs no
-precise quantiles; an unconverged run can only lower it.
+precise quantiles; they do not meet the rule for convergence.
 """
 
 import copy

@@ -8,11 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from hawaii import HERE, compact
+from hawaii import HERE
+from PIL import Image
 
 import bayes_seis as bs
 
 STEPS = {"voronoi": 600_000, "gaussian": 600}
+
+
+def compact(path: Path) -> None:
+    """Reduce a figure to a palette, which takes a third of the room."""
+    Image.open(path).convert("RGB").quantize(255, Image.Quantize.FASTOCTREE).save(
+        path, optimize=True
+    )
 
 
 def main(data: Path, family: str = "voronoi", figures: Path = HERE, quick: bool = False) -> float:
