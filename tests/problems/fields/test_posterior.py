@@ -103,7 +103,7 @@ def test_voronoi_posterior_in_three_dimensions(
 
 def test_a_wrong_noise_model_is_noticed():
     data = survey(noise=dataclasses.replace(NOISE, outlier_fraction=(0.0, 0.05)))
-    field = sample(CELLS.problem(data), target_ess=400).quantities["field"]
+    field = sample(CELLS.problem(data)).quantities["field"]
     mean, error = voronoi_reference()["field"]
     with pytest.raises(AssertionError):
         assert_mean(field, mean, 0.5 * LIMIT * error)
