@@ -22,7 +22,8 @@ SMOOTHING_BINS = 21  # Of the window's own resolution, in "smooth" whitening.
 TAPER_SHARE = 0.1  # Of the window, at each end.
 # Whitening is turned down between these shares of power that are not the taper's leakage.
 OWN_SHARES = (0.2, 0.5)
-PROBED_WINDOWS, PROBE_BINS = 16, 7
+PROBED_WINDOWS = (3, 16)  # The fewest and the most; long windows have bins enough in a few.
+PROBED_SECONDS, PROBED_VALUES = 2000.0, 120  # The values are of the spectra, for one share.
 _TINY = np.float32(1e-30)
 
 
@@ -149,7 +150,7 @@ def _sum_products(
         gains: list[Array] = []
         for _, letters, samples in motions:
             starts = np.flatnonzero(whole[len(gains)]) * settings.step
-            gains += [_leakage_gain(samples, starts, taper, n_fft)[held]] * len(letters)
+            gains += [_leakage_gain(samples, starts, taper, n_fft, settings)[held]] * len(letters)
         trust = np.array(gains, dtype=np.float32)
         for product in np.flatnonzero((trust < 1).any(axis=1)[products].any(axis=0)):
             sums[:, product] *= trust[products[:, product]].prod(axis=0)
@@ -159,7 +160,9 @@ def _sum_products(
     return np.ascontiguousarray(sums.T)
 
 
-def _leakage_gain(samples: Array, starts: Array, taper: Array, n_fft: int) -> Array:
+def _leakage_gain(
+    samples: Array, starts: Array, taper: Array, n_fft: int, settings: Settings
+) -> Array:
     """1 where the windows' spectra are the ground's, and 0 where they leak from other frequencies.
 
     Outside the band of a filtered record there is only leakage. It is alike at all stations, so
@@ -171,14 +174,15 @@ def _leakage_gain(samples: Array, starts: Array, taper: Array, n_fft: int) -> Ar
 
     if len(starts) == 0:
         return np.ones(n_fft // 2 + 1)
-    size = len(taper)
-    windows = sliding_window_view(samples, size, axis=1)
-    windows = windows[:, starts[:: -(-len(starts) // PROBED_WINDOWS)]]
-    bell = (np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 4).astype(np.float32)
-    box = np.ones(round(PROBE_BINS * n_fft / size) | 1)
+    size, count = len(taper), int(np.clip(PROBED_SECONDS / settings.window, *PROBED_WINDOWS))
+    windows = sliding_window_view(samples, size, axis=1)[:, starts[:: -(-len(starts) // count)]]
+    bell = np.square(np.square(np.sin(np.linspace(0, np.pi, size, dtype=np.float32))))
+    bins, width = np.arange(n_fft // 2 + 1), round(PROBED_VALUES / count * n_fft / size / 3)
 
     def power(shape: Array) -> Array:
         squares = np.square(np.abs(fft.rfft(windows * shape, n_fft))).sum(axis=0)
-        return convolve1d(squares, box) / (shape @ shape) + _TINY
+        groups = np.add.reduceat(squares, bins[::width], axis=1)
+        return convolve1d(groups, np.ones(3)) / (shape @ shape) + _TINY
 
-    return np.interp(np.median(power(bell) / power(taper), axis=0), OWN_SHARES, (0, 1))
+    share = np.median(power(bell) / power(taper), axis=0)
+    return np.interp(bins, bins[::width] + (width - 1) / 2, np.interp(share, OWN_SHARES, (0, 1)))
