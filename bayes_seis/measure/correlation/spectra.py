@@ -152,7 +152,7 @@ def _sum_products(
             starts = np.flatnonzero(whole[len(gains)]) * settings.step
             gains += [_leakage_gain(samples, starts, taper, n_fft, settings)[held]] * len(letters)
         trust = np.array(gains, dtype=np.float32)
-        for product in np.flatnonzero((trust < 1).any(axis=1)[products].any(axis=0)):
+        for product in np.flatnonzero(trust.min(axis=1)[products].min(axis=0) < 1):
             sums[:, product] *= trust[products[:, product]].prod(axis=0)
     # Whitening would leave nothing of a channel's correlation with itself but a spike.
     itself = products[0] == products[1]
