@@ -90,7 +90,8 @@ class Source:
             raise self.error("this is not a text file, or it mixes encodings")
         for odd, plain in _LOOK_ALIKES.items():
             text = text.replace(odd, plain)
-        return text
+        # Terminal programs, such as grep, leave colour codes in saved output.
+        return re.sub(r"\x1b(\[[\d;]*[mK]|\(B)", "", text) if "\x1b" in text else text
 
     @cached_property
     def lines(self) -> list[str]:

@@ -41,13 +41,6 @@ def parse(
         return read(source, **given)
 
 
-def without_colours(source: Source) -> Source:
-    """Drop the colour codes that a terminal program, such as grep, leaves in saved output."""
-    if source.is_text and b"\x1b" in source.content:
-        source.text = re.sub(r"\x1b(\[[\d;]*[mK]|\(B)", "", source.text)
-    return source
-
-
 def is_from_obspy(source: Any) -> bool:
     return type(source).__module__.startswith("obspy.")
 

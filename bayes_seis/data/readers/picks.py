@@ -14,7 +14,7 @@ from bayes_seis.data.formats import (
     velest,
 )
 from bayes_seis.data.picks import Origins, Picks
-from bayes_seis.data.readers.detect import is_from_obspy, parse, without_colours
+from bayes_seis.data.readers.detect import is_from_obspy, parse
 from bayes_seis.data.source import Columns, load
 from bayes_seis.errors import InputError
 
@@ -48,7 +48,7 @@ def read_picks(
         name = "the catalogue"
         picks, origins = obspy_objects.from_catalog(getattr(source, "events", [source]), name)
     else:
-        file = without_colours(load(source, columns, sheet, encoding))
+        file = load(source, columns, sheet, encoding)
         name, (picks, origins) = (
             file.name,
             parse(file, "picks", FORMATS, format, day_first=day_first),

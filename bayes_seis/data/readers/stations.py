@@ -17,7 +17,7 @@ from bayes_seis.data.formats import (
     station_table,
     velest,
 )
-from bayes_seis.data.readers.detect import is_from_obspy, parse, without_colours
+from bayes_seis.data.readers.detect import is_from_obspy, parse
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Columns, load
 from bayes_seis.data.stations import Stations
@@ -63,7 +63,7 @@ def read_stations(
         name = "the inventory"
         records = obspy_objects.from_inventory(source, name, time)
     else:
-        file = without_colours(load(source, columns, sheet, encoding))
+        file = load(source, columns, sheet, encoding)
         name, records = (
             file.name,
             parse(file, "stations", FORMATS, format, utm_zone=utm_zone, time=time),
@@ -75,7 +75,7 @@ def read_stations(
         codes = np.array([".".join(code) for code in _codes(records)])
         records = records.where(~checks.repeated(codes[::step])[::step])
     if delays is not None:
-        _add_delays(records, parse(without_colours(load(delays)), "delays", DELAY_FORMATS, None))
+        _add_delays(records, parse(load(delays), "delays", DELAY_FORMATS, None))
     if vp_vs is not None:
         p, s = (np.array(records.columns.get(key, 0.0)) for key in ("delay_p", "delay_s"))
         records.columns["delay_s"] = np.where(s == 0, p * checks.floats(vp_vs, "vp_vs", 1), s)

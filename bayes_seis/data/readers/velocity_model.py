@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayes_seis.data import checks
 from bayes_seis.data.formats import hypo71, hypoinverse, model_table, nonlinloc, seisan, velest
-from bayes_seis.data.readers.detect import parse, without_colours
+from bayes_seis.data.readers.detect import parse
 from bayes_seis.data.source import Columns, load
 from bayes_seis.data.velocity_model import VelocityModel
 
@@ -40,7 +40,7 @@ def read_velocity_model(
     the header does not. `format` is "table", "nonlinloc", "seisan", "hypo71", "velest" or
     "hypoinverse"; by default the content decides.
     """
-    source = without_colours(load(path, columns, sheet, encoding))
+    source = load(path, columns, sheet, encoding)
     records = parse(source, "model", FORMATS, format)
     if not records:
         raise source.error("found no velocity model")
