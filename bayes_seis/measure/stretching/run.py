@@ -25,6 +25,7 @@ SIDES = ("both", "positive", "negative")
 MOST_SIMILARITIES = 250_000_000  # Days x trials x (bands x windows + 1).
 MOST_STRETCH = 20  # percent
 LARGEST_SHIFT = 0.25  # Of the longest lag, in the search for a clock error.
+BLOCK = 250_000  # Values that are loaded at once, so that they stay in the cache.
 
 Tallies = dict[tuple[int, int], Tally]  # By band and window.
 
@@ -135,12 +136,7 @@ class _Job:
     def _load(self, row: int, longest: float) -> tuple[Floats, Traces, Traces | None]:
         """The lags within ±`longest`, the days there, 0 where missing, and any given reference."""
         crop = traces.cropped(self.rows.lags, longest)
-        daily = self.rows.daily(row)[:, crop]
-        # Correlations in m/s are so small that their squares are 0 in single precision.
-        peak = np.maximum(daily.max(axis=1), -daily.min(axis=1))
-        days = np.empty(daily.shape, np.float32)
-        np.divide(daily, np.where(peak > 0, peak, 1)[:, None], out=days, casting="same_kind")
-        days[~np.isfinite(peak)] = 0
+        days = _scaled_days(self.rows[[row]], crop)
         if self.given is None:
             return self.rows.lags[crop], days, None
         given = self.given[row, None, crop]
@@ -198,6 +194,20 @@ class _Job:
                 found[b, w] = compare(coda, lags[inside], traces.Reference(mean, lags), self.trials)
         some = days[np.flatnonzero(self.rows.windows[row])[:40]]
         return found, not (mirrored and _bare_spike(some))
+
+
+def _scaled_days(row: Correlations, crop: slice) -> Traces:
+    """Some lags of each day, scaled to a peak of 1; 0 where a day is missing."""
+    days, done = np.empty((len(row.days), len(row.lags[crop])), np.float32), 0
+    dates = np.unique(row.days.astype("M8[D]"))
+    for block in np.array_split(dates, min(len(days) * len(row.lags) // BLOCK + 1, len(dates))):
+        daily = row.select(start=block[0], end=block[-1]).daily(0)[:, crop]
+        out, done = days[done : done + len(daily)], done + len(daily)
+        # Correlations in m/s are so small that their squares are 0 in single precision.
+        peak = np.maximum(daily.max(axis=1), -daily.min(axis=1))
+        np.divide(daily, np.where(peak > 0, peak, 1)[:, None], out=out, casting="same_kind")
+        out[~np.isfinite(peak)] = 0
+    return days
 
 
 def _bare_spike(days: Traces) -> bool:

@@ -102,7 +102,9 @@ def find_peaks(tally: Tally, trials: Floats) -> Peaks:
     """Each day's best dv/v, between the trials."""
     present = tally.count > 0
     count = np.where(present, tally.count, np.nan)
-    similarity: Traces = np.divide(tally.similarity, count[:, None], dtype=np.float32)
+    similarity = tally.similarity
+    if (count != 1).any():
+        similarity = np.divide(similarity, count[:, None], dtype=np.float32)
     step, last, rows = trials[1] - trials[0], len(trials) - 1, np.arange(len(count))
     phase = float(np.sqrt(tally.turning.sum() / tally.count.sum()))
     reach = int(np.clip(STENCIL / (phase * step), 1, max(last // 8, 1)))

@@ -210,3 +210,15 @@ def test_two_commands_lead_from_correlations_to_the_drop(tmp_path, monkeypatch):
     result = bs.load("dvv.nc")
     assert result.steps()["size"].item() == pytest.approx(-0.5, abs=0.05)
     assert result.attrs["synthetic"]
+
+
+def test_loading_in_blocks_keeps_every_stack_in_its_place(monkeypatch):
+    """Three stacks a day, out of order, with one missing."""
+    order = np.random.default_rng(0).permutation(60)
+    data = traces(np.linspace(-0.3, 0.3, 60), 0.05)
+    data[7] = np.nan
+    given = correlations(data[order], days=START + np.timedelta64(8, "h") * order)
+    whole = bs.measure_dvv(given)
+    monkeypatch.setattr("bayes_seis.measure.stretching.run.BLOCK", 1000)
+    np.testing.assert_array_equal(bs.measure_dvv(given).similarity, whole.similarity)
+    np.testing.assert_allclose(whole.dvv, np.delete(np.linspace(-0.3, 0.3, 60), 7), atol=0.04)
