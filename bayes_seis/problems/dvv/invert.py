@@ -62,7 +62,7 @@ def invert_dvv(
     if not isinstance(prior, DvvPrior | None):
         raise InputError(f"prior must be a DvvPrior, not {type(prior).__name__}")
     window = series.smoothing if smoothing is None else checked_smoothing(smoothing)
-    samples = prepare(series, window, bool(trailing))
+    samples = prepare(series, window, bool(trailing), prior.events if prior else ())
     chosen = chosen_drivers(series, drivers)
     used = (prior or DvvPrior()).completed(samples, chosen)
     stored = _stored_times(series.time[samples.rows], times)

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_seis.data import checks
-from bayes_seis.data.dvv import DvvSeries
+from bayes_seis.data.dvv import DvvSeries, stamp
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.dvv_curves import days_of
 from bayes_seis.problems.dvv.covariance import Sampling
+from bayes_seis.problems.dvv.outliers import find_outliers, scatter_of, smoothed_outliers
 from forward.arrays import Floats, Ints
 
 FEWEST, MOST = 8, 50_000  # Values that are inverted.
 PER_WINDOW = 6  # Values kept in each window of a smoothed series.
-NEIGHBOURS = 5  # On each side, against which a value is judged.
-OUTLIER = 3.5  # Deviations.
 LEAST_SIGMA = 0.2  # Of the median; a day that makes up its own reference has next to no error.
 LONGEST_WINDOW = 200  # Samples, in the search for an unstated window.
 
@@ -34,7 +33,9 @@ class Samples(NamedTuple):
     spacing: float  # In days.
 
 
-def prepare(series: DvvSeries, smoothing: float | None, trailing: bool) -> Samples:
+def prepare(
+    series: DvvSeries, smoothing: float | None, trailing: bool, events: Sequence[str] = ()
+) -> Samples:
     """Leave out flagged rows, thin a smoothed series, and widen the errors of outliers."""
     rows = np.flatnonzero(series.flag == "")
     rows = rows[np.argsort(series.time[rows])]
@@ -49,12 +50,17 @@ def prepare(series: DvvSeries, smoothing: float | None, trailing: bool) -> Sampl
         days = days - max(window - np.median(np.diff(days)), 0) / 2
     stated = bool(np.isfinite(series.sigma[rows]).any())
     sigma = _errors(series.sigma[rows]) if stated else np.ones(len(rows))
-    level, extra = _outliers(values, sigma)
+    after_event = np.isin(np.arange(len(days)), np.searchsorted(days, days_of(events)))
+    level, extra = find_outliers(values, sigma, after_event)
+    if window:
+        extra = smoothed_outliers(days, values, window, extra)
+    else:
+        _warn_if_last_is_outlier(series, rows, extra)
 
     kept = _thinned(days, window / PER_WINDOW)
     _check_size(len(kept), f" at {PER_WINDOW} a window of {window:g} days" * (window > 0), MOST)
     extent = float(np.ptp(level))
-    scatter = _scatter(values[kept], sigma[kept])
+    scatter = scatter_of(values[kept], sigma[kept])
     extent = max(extent, 3 * scatter * float(np.median(sigma)), 1e-4)
     scatter = max(scatter, 1e-3 * extent / float(np.median(sigma)))
     sampling = Sampling(days[kept], sigma[kept], extra[kept], float(window))
@@ -81,26 +87,13 @@ def _errors(sigma: Floats) -> Floats:
     return np.maximum(np.where(missing, typical, sigma), LEAST_SIGMA * typical)
 
 
-def _scatter(values: Floats, sigma: Floats) -> float:
-    """The deviation of independent errors that would give the differences that are seen."""
-    differences = np.abs(np.diff(values)) / np.hypot(sigma[1:], sigma[:-1])
-    # The upper quartile still works for values that are rounded so coarsely that most repeat.
-    return float(np.quantile(differences, 0.75)) / 1.15
-
-
-def _outliers(values: Floats, sigma: Floats) -> tuple[Floats, Floats]:
-    """The running median, and the variance to add to each value.
-
-    An outlier stands out from the medians before it, after it and around it, which the first
-    value after a step does not. Its error grows by ten times its distance from the nearest.
-    """
-    around = sliding_window_view(np.pad(values, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
-    parts = around, around[:, :NEIGHBOURS], around[:, NEIGHBOURS + 1 :]
-    medians = np.array([np.median(part, axis=1) for part in parts])
-    distance = np.abs(values - medians).min(axis=0)
-    spread = np.quantile(np.abs(values - medians[0]) / sigma, 0.75) / 1.15
-    far = distance > OUTLIER * max(spread, _scatter(values, sigma)) * sigma
-    return medians[0], np.where(far, (10 * distance) ** 2, 0.0)
+def _warn_if_last_is_outlier(series: DvvSeries, rows: Ints, extra: Floats) -> None:
+    if extra[-1]:
+        since = series.time[rows[np.flatnonzero(extra == 0)[-1] + 1]]
+        checks.announce(
+            f"the series ends with outliers, from {stamp(since)}; too few values follow to tell "
+            "them from a step, so if there was an earthquake, give its time among the events"
+        )
 
 
 def _thinned(days: Floats, least: float) -> Ints:
@@ -130,7 +123,9 @@ def _unstated_window(days: Floats, values: Floats) -> float:
         return 0.0
     second, pairs = _autocorrelation(np.diff(even, 2), lags)
     significance = -second * np.sqrt(pairs / 1.5)
-    if significance.max() > 4.5:
+    # A curve with no noise has smooth second differences, whose correlation dips without a notch.
+    rough = _autocorrelation(np.diff(even, 2), np.array([1]))[0][0] < 0
+    if rough and significance.max() > 4.5:
         window = float(lags[significance.argmax()] * spacing)
         checks.announce(
             f"the series looks like a moving mean over {window:.4g} days, and is modelled as one; "
