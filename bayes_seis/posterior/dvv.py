@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +38,10 @@ class DvvPosterior(Posterior):
         return super().summary(variables or plain, interval)
 
     def step_probability(self, start: Any = None, end: Any = None, *, prior: bool = False) -> float:
-        """The probability of at least one step from `start` to `end`, both included."""
+        """The probability of at least one step from `start` to `end`, both included.
+
+        An `end` such as "2020-03-18", with no time of day, includes all of that day.
+        """
         days = (self.prior_models if prior else self.models)["step_day"].values
         return float(_between(days, start, end).any(axis=-1).mean())
 
@@ -174,6 +178,8 @@ def _cluster(distance: np.ndarray) -> np.ndarray:
 def _between(days: np.ndarray, start: Any, end: Any) -> np.ndarray:
     low = -np.inf if start is None else days_of(instant(start, "start"))
     high = np.inf if end is None else days_of(instant(end, "end"))
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", str(end).strip()):
+        high = np.nextafter(high + 1, 0)
     if low > high:
         raise InputError(f"start, {start}, is after end, {end}")
     return (days >= low) & (days <= high)

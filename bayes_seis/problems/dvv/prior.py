@@ -37,8 +37,8 @@ class DvvPrior:
     recovery_days: the bounds of the log-uniform time in which a step heals by 90 %.
     onset_days: those of the time in which a gradual step reaches 90 % of its size.
     trend: whether there is a linear trend.
-    yearly: the harmonics of the yearly cycle. By default 2, but none for less than a year's record
-        or beside a driver that is mostly yearly, whose lag they would hide.
+    yearly: the harmonics of the yearly cycle. By default 2, but none for under three months,
+        where the trend does as well, or beside a mostly yearly driver, whose lag they would hide.
     lag_days: the bounds of a driver's uniform delay.
     accumulated: the drivers that fill a draining store, as rain does, rather than being delayed.
     drain_days: the bounds of the log-uniform time constant of that store, reported as its lag.
@@ -102,7 +102,7 @@ class DvvPrior:
             "size": _rounded(samples.extent),
             "recovery_days": (shortest, _rounded(3 * span)),
             "onset_days": (shortest, max(_rounded(min(YEAR / 2, span / 4)), 2 * shortest)),
-            "yearly": 0 if seasonal or span < YEAR else 2,
+            "yearly": 0 if seasonal or span < YEAR / 4 else 2,
         }
         missing = {name: value for name, value in derived.items() if getattr(self, name) is None}
         return dataclasses.replace(self, steps=steps, **missing)  # type: ignore[arg-type]

@@ -130,7 +130,23 @@ def test_a_known_earthquake_reveals_a_drop_too_small_to_find():
     (step,) = found.steps().itertuples()
     assert step.time_low == step.time_high == pd.Timestamp("2020-03-18T12")
     assert step.size < 0
-    assert found.step_probability(end="2020-03-18") < 0.5
+    assert found.step_probability(end="2020-03-17") < 0.5
+    assert found.step_probability("2020-03-18", "2020-03-18") == step.probability
+    assert found.step_probability("2020-03-18", "2020-03-18T00:00") == 0
+
+
+@short_run
+@pytest.mark.parametrize("days", [250, 365])
+def test_the_seasons_of_a_year_or_less_are_not_steps(days):
+    values = 0.25 * np.sin(np.arange(SIZE) / 58.13 + 3) + noise(3, 0.03)
+    found = bs.invert_dvv(bs.DvvSeries(TIME, values)[:days], **{**SHORT, "max_steps": 4000})
+    assert found.step_probability() < 0.2
+    assert found["seasonal_amplitude"].median() == pytest.approx(0.25, abs=0.1)
+
+
+def test_a_curve_with_no_noise_is_not_taken_for_a_moving_mean():
+    with pytest.warns(bs.DataWarning, match="looks smoothed or interpolated"):
+        assert prepare(bs.DvvSeries(TIME, DROP)[342:642], None, False).sampling.window == 0
 
 
 @short_run
