@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_seis.data import checks
-from bayes_seis.data.dvv import DAY
+from bayes_seis.data.dvv import DAY, stamp
 from bayes_seis.errors import InputError
 from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.correlation.settings import number
@@ -246,8 +246,18 @@ def _result(
     else:
         peaks = find_peaks(functools.reduce(operator.add, tallies.values()), job.trials)
         result = DvvMeasurement(peaks, shared, list(parts), parts)
-    if (share := np.mean(result.flag == "edge")) > 0.1:
+    _warn_of_edges(result)
+    return result
+
+
+def _warn_of_edges(series: DvvMeasurement) -> None:
+    side = np.sign(series.dvv) * (series.flag == "edge")
+    if (share := np.mean(side != 0)) > 0.1:
         checks.announce(
             f"{share:.0%} of the days are best at the edge of the range; raise max_stretch"
         )
-    return result
+    elif (runs := np.abs(side[:-2] + side[1:-1] + side[2:]) == 3).any():
+        checks.announce(
+            f"from {stamp(series.time[runs.argmax()])}, days in a row are best at the edge of the "
+            "range and will not be inverted; if that is a large step, raise max_stretch"
+        )

@@ -119,7 +119,8 @@ def test_clock_errors_are_told_from_stretching_and_corrected():
     assert found.clock_errors["corrected"][late != 0].all()
     assert np.std(found.dvv - change) < 0.02
     assert next(iter(found.parts)).window[0] == pytest.approx(3 + 1, abs=0.05)
-    assert np.std(bs.measure_dvv(rows, (2, 4), clock=False).dvv - change) > 0.3
+    with pytest.warns(bs.DataWarning, match="edge of the range"):
+        assert np.std(bs.measure_dvv(rows, (2, 4), clock=False).dvv - change) > 0.3
 
 
 def test_a_whitened_autocorrelation_does_not_pull_dvv_to_zero():
@@ -222,3 +223,9 @@ def test_loading_in_blocks_keeps_every_stack_in_its_place(monkeypatch):
     monkeypatch.setattr("bayes_seis.measure.stretching.run.BLOCK", 1000)
     np.testing.assert_array_equal(bs.measure_dvv(given).similarity, whole.similarity)
     np.testing.assert_allclose(whole.dvv, np.delete(np.linspace(-0.3, 0.3, 60), 7), atol=0.04)
+
+
+def test_a_drop_that_leaves_the_range_for_a_few_days_is_announced():
+    change = np.where(np.arange(100) >= 50, -1.3 * 10 ** (-abs(np.arange(100) - 50) / 40), 0)
+    with pytest.warns(bs.DataWarning, match="from 2020-02-20, days in a row are best at the edge"):
+        bs.measure_dvv(correlations(traces(change, 0.05)), reference=(None, "2020-02-10"))
