@@ -34,11 +34,12 @@ def chosen_drivers(series: DvvSeries, drivers: Any) -> dict[str, Driver]:
     if isinstance(drivers, Mapping):
         found = {str(k): as_driver(v, str(k), series.time) for k, v in drivers.items()}
     else:
-        names = [drivers] if isinstance(drivers, str) else [] if drivers is None else list(drivers)
+        several = np.iterable(drivers) and not isinstance(drivers, str)
+        names = list(drivers) if several else [] if drivers is None else [drivers]
         for name in names:
             if not isinstance(name, str) or name not in series.drivers:
                 raise InputError(
-                    f"the series has no driver {name!r}, but {list(series.drivers) or 'none'}; "
+                    f"the series has no driver {name!r} (it has {list(series.drivers) or 'none'}); "
                     "give names, or {name: (times, values)}"
                 )
         found = {name: series.drivers[name] for name in names}

@@ -179,6 +179,7 @@ def test_flagged_rows_are_left_out_and_a_step_is_no_outlier():
     ("arguments", "message"),
     [
         ({"drivers": "snow"}, "no driver 'snow'"),
+        ({"drivers": True}, "no driver True"),
         ({"drivers": {"flat": np.ones(SIZE)}}, "never changes"),
         ({"drivers": {"old": (TIME - 5000, noise(1))}}, "no value in the time"),
         ({"smoothing": -1}, "smoothing is -1"),
