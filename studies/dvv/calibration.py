@@ -13,7 +13,7 @@ from figures import arguments
 import bayes_seis as bs
 
 DAYS = np.datetime64("2020-01-01") + np.arange(730)
-KINDS = ("white", "outliers and gaps", "red", "wander", "smoothed", "two time scales")
+KINDS = ("white", "outliers and gaps", "red", "wander", "smoothed", "two time scales", "one year")
 RUNS = 20  # Of each kind.
 
 
@@ -35,13 +35,15 @@ def errors(options: argparse.Namespace) -> None:
 
 
 def without_a_step(kind: str, seed: int) -> bs.DvvSeries:
-    """Two years with a trend, a yearly cycle and noise of this kind."""
+    """Two years, or one, with a trend, a yearly cycle and noise of this kind."""
     rng, size = np.random.default_rng([seed, KINDS.index(kind)]), len(DAYS)
     years, white = np.arange(size) / 365.25, rng.normal(0, 0.05, size)
     dvv = rng.normal(0, 0.05) * years + 0.2 * np.sin(2 * np.pi * (years + rng.uniform()))
     if kind == "outliers and gaps":
         dvv += 0.05 * rng.standard_t(3, size) + rng.normal(0, 1, size) * (rng.random(size) < 0.02)
         dvv[rng.random(size) < 0.2] = dvv[rng.integers(600) :][:45] = np.nan
+    elif kind == "one year":
+        dvv = np.where(years < 364.5 / 365.25, dvv + white, np.nan)
     elif kind == "red":
         dvv += 0.05 * synthetic.red_noise(size, 3, rng)
     elif kind == "two time scales":

@@ -22,6 +22,7 @@ ERUPTION = "2021-07-01", "2021-12-31"
 def ljr(data: Path, options: argparse.Namespace) -> None:
     folder = data / "ljr-correlations-dvv"
     correlations = bs.read_correlations(folder / "substacks").select(component=["EN", "EZ", "NZ"])
+    correlations.first[:] = correlations.second[:] = "CI.LJR"  # The files give only its position.
     other = bs.read_dvv(folder / "CI.LJR.csv", "percent").to_dataframe().set_index("time")
     early, default = bs.measure_dvv(correlations, (2, 4), (2, 8)), bs.measure_dvv(correlations)
     for label, series in {"2-4 Hz, 2-8 s": early, "defaults": default, **default.parts}.items():

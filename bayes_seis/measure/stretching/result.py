@@ -157,7 +157,8 @@ class DvvMeasurement(DvvSeries):
         ):
             crop = slice(int(np.abs(rows.lags).argmin()), crop.stop)
         scaled = traces.filtered(scaled, 1 / rows.sampling_rate, band)[:, crop]
-        title = f"{rows.names[row]}, {str(self._labels[0]).split(',')[0]}"
+        name = f"{rows.first[row]} {rows.component[row]}" if rows.is_auto[row] else rows.names[row]
+        title = f"{name}, {str(self._labels[0]).split(',')[0]}"
         figure = plot_stretching(self, scaled, rows.lags[crop], windows, title)
         style.stamp(figure, True, self.synthetic)
         if path is not None:
