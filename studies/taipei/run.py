@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 import bayes_seis as bs
+from forward import dispersion
 
 HERE = Path(__file__).parent
 MEASURED = np.arange(5, 31) / 10  # The periods that the file numbers from 1.
@@ -16,11 +18,33 @@ PERIODS = [0.5, 0.7, 0.9, 1.1, 1.3, 1.5, 1.8, 2.1, 2.4, 2.7]
 DEPTHS = [0.2, 0.4, 0.8, 1.4]
 
 
-def compare(volume: bs.Posterior, file: Path) -> pd.DataFrame:
-    """Our Vs beside the author's at our nodes, at each depth of the author's grid."""
+def read_model(file: Path) -> xr.DataArray:
     names = ["longitude", "latitude", "depth", "vs"]
     table = pd.read_csv(file, sep=r"\s+", names=names).set_index(names[:3])
-    model, rows = table.to_xarray()["vs"].sortby(names[:3]), {}
+    return table.to_xarray()["vs"].sortby(names[:3])
+
+
+def residuals(model: xr.DataArray, paths: bs.Paths) -> np.ndarray:
+    """Of paths at one period, along straight rays through a gridded model."""
+    depth = model["depth"].values
+    thickness = np.diff(np.r_[0, (depth[1:] + depth[:-1]) / 2, depth[-1]])
+
+    def slowness(vs: np.ndarray) -> float:
+        density = np.full(len(vs), 2.0)
+        return 1 / dispersion.phase_velocity(thickness, 1.9 * vs, vs, density, paths.periods)[0]
+
+    local = np.apply_along_axis(slowness, 2, model.values)
+    at = RegularGridInterpolator(
+        (model["longitude"], model["latitude"]), np.nan_to_num(local, nan=np.nanmedian(local))
+    )
+    east = np.linspace(paths.longitude_1, paths.longitude_2, 30)
+    north = np.linspace(paths.latitude_1, paths.latitude_2, 30)
+    return paths.travel_time_s - paths.distance_km * at((east, north)).mean(axis=0)
+
+
+def compare(volume: bs.Posterior, model: xr.DataArray) -> pd.DataFrame:
+    """Our Vs beside the author's at our nodes, at each depth of the author's grid."""
+    rows = {}
     for depth in model["depth"].values:
         level, grid = volume.slice(depth), model.sel(depth=depth)
         at = RegularGridInterpolator((grid.longitude, grid.latitude), grid.values, "linear", False)
@@ -61,10 +85,16 @@ def main(data: Path, folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
     print(f"The maps' RMS residual: {square.weighted(volume.maps['paths']).mean() ** 0.5:.2f} s")
     floor = volume.depth_to(1.0)["median"]
     print(f"Vs reaches 1 km/s at {floor.min():.2f} to {floor.max():.2f} km")
-    table = compare(volume, source / "DSurfTomo.inMeasure.dat")
+    model, rows = read_model(source / "DSurfTomo.inMeasure.dat"), paths.select(1.3)
+    uniform = rows.travel_time_s - rows.distance_km / np.median(rows.velocity_km_s)
+    print(
+        f"Deviation of residuals at 1.3 s: {residuals(model, rows).std():.2f} s through the "
+        f"author's model, {uniform.std():.2f} s through a uniform one"
+    )
+    table = compare(volume, model)
     print(table.round(2).to_string())
     if not quick:
-        volume.plot_slices(depths=DEPTHS).savefig(folder / "slices.png", dpi=150)
+        volume.plot_slices(depths=DEPTHS).savefig(folder / "slices.png", dpi=140)
         volume.plot_section(folder / "section.png", azimuth=120)
     return table
 
