@@ -9,8 +9,8 @@ import numpy as np
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import instant
 from bayes_seis.errors import InputError
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.correlation.correlations import Correlations
-from bayes_seis.measure.correlation.settings import interval
 from bayes_seis.measure.stretching.traces import Band
 from forward.arrays import Floats, Floats2, Floats3
 

@@ -12,8 +12,8 @@ import numpy as np
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import DAY, stamp
 from bayes_seis.errors import InputError
+from bayes_seis.measure.arguments import number
 from bayes_seis.measure.correlation.correlations import Correlations
-from bayes_seis.measure.correlation.settings import number
 from bayes_seis.measure.stretching import request, traces
 from bayes_seis.measure.stretching.clock import Clock, clock_errors
 from bayes_seis.measure.stretching.result import DvvMeasurement, Part, Shared

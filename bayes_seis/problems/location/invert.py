@@ -153,6 +153,8 @@ def _finished(result: Result) -> bool:
 
 
 def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
+    if not len(picks):
+        raise InputError("there are no picks to locate with")
     if not len(arrivals.row):
         causes = zip(*np.unique(arrivals.status, return_counts=True), strict=True)
         raise InputError(
