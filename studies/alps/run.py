@@ -24,12 +24,12 @@ def read(data: Path, wave: str, step: int) -> bs.Paths:
 
 def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
     step = 2 if quick else 1
-    full = {"spacing": 30, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 35, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 120, "max_steps": 1000}
     volume = bs.invert_volume(
         read(data, "rayleigh", step) + read(data, "love", step),
         bs.ProfilePrior(bs.LogUniform(1.0, 5.0), 60, min_depth=1, increasing=True),
-        maps={"grid": 60 if quick else 30},
+        maps={"grid": 60 if quick else 35, "noise": "gaussian"},
         earth_flattening=True,
         seed=1,
         threads=1,
@@ -48,7 +48,7 @@ def main(data: Path, folder: Path = HERE, quick: bool = False) -> bs.Posterior:
         vs = volume.node(*place)["vs"].sel(depth=[2, 10, 30], method="nearest")
         print(name, vs.to_series().groupby("depth").agg(["mean", "std"]).round(2), sep="\n")
     if not quick:
-        volume.plot_slices(depths=[2.4, 6, 15, 30]).savefig(folder / "slices.png", dpi=150)
+        volume.plot_slices(depths=[2.4, 6, 15, 30]).savefig(folder / "slices.png", dpi=135)
         volume.plot_section(folder / "section.png", through=(45.8, 10.5), azimuth=0)
         volume.plot_nodes().savefig(folder / "nodes.png", dpi=150)
     return volume
