@@ -17,7 +17,8 @@ lint: $(VENV)/installed-lint
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/installed-benchmarks
-	for script in studies/benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit; done
+	for script in studies/benchmarks/*.py; do echo "== $$script"; \
+		OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $$script || exit; done
 
 $(VENV)/installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Stretching against yam, on 2,000 synthetic days: agreement, and the ratio of CPU times.
 
-Needs `pip install yam`. Set OMP_NUM_THREADS=1, so that both use one thread.
+Set OMP_NUM_THREADS=1, so that both use one thread.
 """
 
 from __future__ import annotations
