@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
@@ -14,6 +15,8 @@ from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.plot import style
 
 GRATICULE_POINTS = 81
+LABEL_INCHES = 0.6  # The room that a longitude needs.
+HALO = [withStroke(linewidth=1.5, foreground="white")]  # Keeps text legible on any colour.
 FADED = 0.7  # The opacity of the veil over what is not resolved.
 
 
@@ -41,11 +44,13 @@ def geographic_axes(axis: Axes, frame: LocalFrame, x: ArrayLike, y: ArrayLike) -
     east, north = (np.linspace(a.min(), a.max(), GRATICULE_POINTS) for a in map(np.asarray, (x, y)))
     latitude, longitude = frame.to_geographic(*np.meshgrid(east, north))
     longitude = wrap_longitude(longitude, frame.longitude)
-    for scale, degrees, edge, along, letters in (
-        (axis.xaxis, longitude, east, longitude[0], "WE"),
-        (axis.yaxis, latitude, north, latitude[:, 0], "SN"),
+    width, height = np.divide(axis.bbox.size, axis.figure.dpi)
+    room = min(width, height * np.ptp(east) / np.ptp(north)) / LABEL_INCHES
+    for scale, degrees, edge, along, letters, gaps in (
+        (axis.xaxis, longitude, east, longitude[0], "WE", int(np.clip(room, 2, 4))),
+        (axis.yaxis, latitude, north, latitude[:, 0], "SN", 4),
     ):
-        locator = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2)
+        locator = MaxNLocator(gaps, steps=[1, 2, 5, 10], min_n_ticks=2)
         levels = locator.tick_values(along.min(), along.max())
         ticks = [(at, level) for level in levels for at in _crossings(edge, along, level)]
         scale.set_ticks([at for at, _ in ticks], [_degrees(level, letters) for _, level in ticks])
@@ -70,7 +75,7 @@ def draw_scale_bar(axis: Axes) -> None:
     label = f"{length:,g} km" if length >= 1 else f"{1000 * length:g} m"
     axis.annotate(
         label, (end - length / 2, height), (0, 3), textcoords="offset points", ha="center", size=7,
-        zorder=6,
+        zorder=6, path_effects=HALO,
     )  # fmt: skip
 
 

@@ -84,7 +84,7 @@ def draw_faulty_stations(axis: Axes, result: MapPosterior) -> None:
     for east, north, seconds in zip(x, y, large.values, strict=True):
         axis.annotate(
             f"{seconds:+.2g} s", (east, north), (0, 6), textcoords="offset points", ha="center",
-            color=style.WARNING, size=6, zorder=6,
+            color=style.WARNING, size=6, zorder=6, path_effects=geographic.HALO,
         )  # fmt: skip
 
 
