@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +12,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayes_seis.data.paths import Paths
-from bayes_seis.errors import InputError
+from bayes_seis.errors import DataWarning, InputError
 from bayes_seis.files import PathLike
 from bayes_seis.posterior.ensemble import Posterior
-from bayes_seis.posterior.map_grid import MapGrid, stations_of
+from bayes_seis.posterior.map_grid import MAX_NODES, MapGrid, great_circles, stations_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,8 +38,41 @@ def predict_times(maps: xr.Dataset, paths: Paths, attrs: Mapping[Any, Any]) -> n
         )
     if len(paths) == 0:
         return np.empty(0)
-    through = maps["ray_velocity"].values if "ray_velocity" in maps else None
-    return MapGrid.of(maps).rays(paths, through).lengths @ maps["slowness"].values.ravel()
+    grid, times = MapGrid.of(maps), np.empty(len(paths))
+    points, starts = great_circles(grid.frame, paths)
+    inside = np.logical_and.reduceat(grid.holds(*points.T), starts[:-1])
+    if not inside.all():
+        reference, outside = attrs["reference"], np.flatnonzero(~inside)
+        found = f"{len(outside):,} of the paths leave the map's grid, the first being row "
+        middle = grid.x.mean(), grid.y.mean()
+        beyond = (abs(points - middle) / grid.spacing - (np.array(grid.shape[::-1]) - 1) / 2).max()
+        margin = int(beyond) + 1
+        if np.prod(np.add(grid.shape, 2 * margin)) > 10 * MAX_NODES:
+            raise InputError(
+                f"{found}{outside[0]}, by up to {beyond * grid.spacing:,.0f} km; "
+                "check their coordinates"
+            )
+        warnings.warn(
+            f"{found}{outside[0]}. Beyond it they travel at the reference, {reference:g} km/s; "
+            "to map their whole length, invert with grid=MapGrid.around(all the paths)",
+            DataWarning,
+            stacklevel=3,
+        )
+        times[outside] = _times(maps, paths[outside], margin, reference)
+    if inside.any():
+        times[inside] = _times(maps, paths[inside], 0, attrs["reference"])
+    return times
+
+
+def _times(maps: xr.Dataset, paths: Paths, margin: int, reference: float) -> np.ndarray:
+    """Times through the maps, with `margin` more nodes of the reference velocity on each side."""
+    grid, through = MapGrid.of(maps), None
+    slowness = np.pad(maps["slowness"].values, margin, constant_values=1 / reference)
+    if "ray_velocity" in maps:
+        through = np.pad(maps["ray_velocity"].values, margin, constant_values=reference)
+    west, south = grid.west - margin * grid.spacing, grid.south - margin * grid.spacing
+    wider = dataclasses.replace(grid, west=west, south=south, shape=slowness.shape)
+    return wider.rays(paths, through).lengths @ slowness.ravel()
 
 
 class MapPosterior(Posterior):
@@ -57,6 +92,7 @@ class MapPosterior(Posterior):
         """The posterior mean travel time in s of each of these paths, row by row.
 
         With `delays` it includes those of the map's stations, which are known by their places.
+        Beyond the grid a path travels at the reference velocity, with a warning.
         """
         times = predict_times(self.maps, paths, self.attrs)
         if delays and "delay" in self.posterior and len(paths):
@@ -74,7 +110,10 @@ class MapPosterior(Posterior):
     def at(self, latitude: ArrayLike, longitude: ArrayLike, *, prior: bool = False) -> xr.DataArray:
         """Draws of velocity at any points on the grid, as `(chain, draw, point)`."""
         grid = self.grid
-        north, east = (a.ravel() for a in np.broadcast_arrays(latitude, longitude))
+        try:
+            north, east = (a.ravel() for a in np.broadcast_arrays(latitude, longitude))
+        except ValueError:
+            raise InputError("give one longitude for each latitude") from None
         x, y = grid.frame.to_xy(north, east)
         if not (inside := grid.holds(x, y)).all():
             i = np.argmin(inside)
@@ -96,7 +135,7 @@ class MapPosterior(Posterior):
     def summary(
         self, variables: Sequence[str] | None = None, interval: float = 0.9
     ) -> pd.DataFrame:
-        """As for any result. Velocity is listed, as [y, x], where its convergence was judged."""
+        """As for any result. Velocity is listed, by [y, x] in km, where it was judged."""
         table = super().summary(variables, interval)
         return table[table["r_hat"].notna() | ~table.index.str.startswith("velocity[")]
 

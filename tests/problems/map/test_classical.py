@@ -38,6 +38,19 @@ def test_the_corner_of_the_l_curve_is_near_the_best_map(tmp_path):
     assert "Synthetic" in corner.plot(tmp_path / "map.png").get_suptitle()
 
 
+@pytest.mark.parametrize("rays", ["straight", "bent"])
+def test_beyond_the_grid_paths_travel_at_the_reference(rays):
+    paths = survey(stations=9)
+    found = bs.least_squares_map(paths, smoothing=1, reference=2.5, grid=5.0, rays=rays)
+    beside = bs.Paths(-38.0, [-72.0], -38.0, -71.4, 4.0, 3.0)
+    with pytest.warns(bs.DataWarning, match="1 of the paths leave .* row 36"):
+        times = found.predict(paths + beside)
+    assert times[:-1] == pytest.approx(found.predict(paths))
+    assert times[-1] == pytest.approx(beside.distance_km[0] / 2.5, rel=1e-3)
+    with pytest.raises(bs.InputError, match="check their coordinates"):
+        found.predict(bs.Paths(38.0, [-72.0], 38.0, -71.4, 4.0, 3.0))
+
+
 @pytest.mark.parametrize("pattern", ["checkerboard", "spikes"])
 def test_large_patterns_are_recovered_and_small_ones_are_not(pattern):
     options = {"pattern": pattern, "method": "least squares", "smoothing": 0.3, "sigma": 0.02}

@@ -71,13 +71,27 @@ def test_a_saved_result_answers_alike(result, spoilt, tmp_path):
         node.values, 1e-5
     )
     assert "log_likelihood" in arviz.from_netcdf(tmp_path / "map.nc")
-    for draw in (loaded.plot, loaded.plot_residuals):
-        assert "Synthetic" in draw(tmp_path / "map.png").get_suptitle()
+    main, residuals = loaded.plot(), loaded.plot_residuals(tmp_path / "residuals.png")
+    assert "Synthetic" in main.get_suptitle()
+    assert "Synthetic" in residuals.get_suptitle()
+    longitudes = [label.get_window_extent() for label in residuals.axes[2].get_xticklabels()]
+    assert len(longitudes) >= 2
+    assert all(box.count_overlaps(longitudes) == 1 for box in longitudes)
     assert len(loaded.plot_trace().axes) >= 4
     with pytest.raises(bs.InputError, match="outside the map"):
         loaded.at(0, 0)
+    with pytest.raises(bs.InputError, match="one longitude for each"):
+        loaded.at([0, 1], [0, 1, 2])
     with pytest.raises(bs.InputError, match=r"at 4 s, but these"):
         loaded.predict(with_times(paths, paths.travel_time_s, period_s=9))
+
+
+def test_paths_to_new_stations_beyond_the_grid_are_predicted(result):
+    paths = survey(stations=9, radius=60, sigma=0)
+    with pytest.warns(bs.DataWarning, match="leave the map's grid"):
+        times = result.predict(paths)
+    uniform = paths.distance_km / result.attrs["reference"]
+    assert np.std(times - paths.travel_time_s) < 0.6 * np.std(uniform - paths.travel_time_s)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
