@@ -62,5 +62,8 @@ def map_command(files: tuple[Path, ...], **options: Any) -> int:
         options, "period", "wave", "kind", "format", "periods", "columns", "sheet", "encoding"
     )
     paths = bs.read_paths(files[0] if len(files) == 1 else files, **reading)
+    if "period" not in reading and len(paths.select(paths.periods[0])) < len(paths):
+        listed = ", ".join(f"{value:g}" for value in paths.periods[:30])
+        raise click.UsageError(f"a map has one period; give --period, one of {listed}")
     output, figure = destinations(options, *files)
     return deliver(bs.invert_map(paths, prior=prior, **given(options)), output, figure)

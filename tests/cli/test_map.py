@@ -2,7 +2,7 @@ import pytest
 
 import bayes_seis as bs
 from bayes_seis.cli import main
-from tests.problems.map.surveys import survey
+from tests.problems.map.surveys import survey, with_times
 
 
 @pytest.fixture(autouse=True)
@@ -27,3 +27,10 @@ def test_the_command_writes_the_result_and_the_figure(tmp_path, capsys):
 def test_the_command_refuses_with_the_cause(options, message, capsys):
     assert main(["map", "paths.csv", *options.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_several_periods_call_for_the_option(capsys):
+    paths = survey(stations=4)
+    (paths + with_times(paths, paths.travel_time_s, period_s=6)).to_csv("paths.csv")
+    assert main(["map", "paths.csv"]) == 2
+    assert "--period, one of 4, 6" in capsys.readouterr().err
