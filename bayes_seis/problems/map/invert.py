@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_seis.data.paths import Paths
 from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.loop import Models
 from bayes_seis.engine.run import Samples, run
 from bayes_seis.errors import InputError
 from bayes_seis.posterior import assemble
@@ -43,8 +44,8 @@ def invert_map(
     prior: `VoronoiPrior()` by default, or a `GaussianFieldPrior`.
     grid: a spacing in km, or a `MapGrid`. `MapGrid.around(paths)` serves all their periods.
     reference: the velocity in km/s on which the prior is centred; by default the paths' median.
-    noise: "robust" infers a level, its growth with distance and a share of outliers; "gaussian"
-        has no outliers; "fixed" takes sigma as it is; a dict changes parts of "robust".
+    noise: "robust" infers a level, its growth with distance, outliers and station delays;
+        "gaussian" only the first two; "fixed" takes sigma as it is; a dict changes "robust".
     rays: "straight" follows great circles; "bent" traces them in rounds until they settle.
     synthetic: label the result and its figures as made from synthetic data.
     controls: seed, chains, target_ess, time_budget, checkpoint and the rest (docs/sampling.md).
@@ -89,10 +90,8 @@ def _rough_mean(problem: FieldProblem, settings: Controls) -> np.ndarray:
         checkpoint=None,
         progress=False,
     )
-    draws = run(problem, short).models
-    return problem.field(draws._make(array[:, ::8] for array in draws)).mean(
-        axis=(0, 1), dtype=float
-    )
+    draws = Models._make(array[:, ::8] for array in run(problem, short).models)
+    return problem.field(draws).mean(axis=(0, 1), dtype=float)
 
 
 def _verdict(survey: Survey, problem: FieldProblem, samples: Samples) -> str:
