@@ -66,7 +66,7 @@ def main(quick: bool = False) -> dict[str, tuple[float, float]]:
     for rays in ("straight", "bent"):
         start = time.process_time()
         result = bs.invert_map(
-            paths, prior=prior, noise=noise, rays=rays, max_steps=20_000 if quick else None, **model
+            paths, prior=prior, noise=noise, rays=rays, max_steps=5000 if quick else None, **model
         )
         slowness = 1 / result["velocity"].values[..., crossed]
         shift = (slowness.mean(axis=(0, 1)) - mean) / std

@@ -32,7 +32,7 @@ def main(data: Path, figures: Path = HERE / "output", quick: bool = False) -> di
     score("least squares, L-curve", bs.least_squares_map(train, grid=grid).predict(test))
     tuned = [
         bs.least_squares_map(train, grid=grid, smoothing=smoothing, damping=damping).predict(test)
-        for smoothing in np.geomspace(0.02, 2, 3 if quick else 13)
+        for smoothing in ([0.2] if quick else np.geomspace(0.02, 2, 13))
         for damping in (0.03, 0.3, 1, 3)
     ]
     score(

@@ -51,7 +51,7 @@ def main(data: Path, figures: Path = HERE, quick: bool = False) -> dict[str, flo
     paths, found = read(data), {}
     families = {
         "voronoi": (bs.VoronoiPrior(contrast=CONTRAST), 30_000 if quick else 200_000),
-        "gaussian": (bs.GaussianFieldPrior(contrast=CONTRAST), 1500 if quick else 4000),
+        "gaussian": (bs.GaussianFieldPrior(contrast=CONTRAST), 800 if quick else 4000),
     }
     with warnings.catch_warnings(action="ignore", category=bs.ConvergenceWarning):
         for name, (prior, steps) in families.items():

@@ -29,8 +29,9 @@ def main(data: Path, family: str = "voronoi", figures: Path = HERE, quick: bool 
     if quick:
         paths = paths[(paths.longitude_1 < -118) & (paths.latitude_1 > 44)][::3]
     prior = bs.VoronoiPrior() if family == "voronoi" else bs.GaussianFieldPrior()
-    steps = STEPS[family] // (30 if quick else 1)
-    result = bs.invert_map(paths, prior=prior, seed=1, max_steps=steps, time_budget=7200, threads=1)
+    steps = max(STEPS[family] // 60, 100) if quick else STEPS[family]
+    length = {"max_steps": steps, "chains": 2 if quick else 4}
+    result = bs.invert_map(paths, prior=prior, seed=1, time_budget=7200, threads=1, **length)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"{result.attrs['prior']}\n{result.verdict}")
     print(f"{time.process_time() - start:.0f} s of CPU, {megabytes:.0f} MB at the peak")

@@ -19,6 +19,11 @@ def test_hawaii_predicts_held_out_paths(study, field_data, tmp_path):
     assert max(scores["voronoi"], scores["gaussian"]) < 0.65
 
 
+def test_hawaii_with_cycle_skips(study, field_data):
+    medians = study("cycle_skips.py")(field_data, quick=True)
+    assert medians["gaussian"] < medians["least squares"] < medians["uniform"]
+
+
 def test_intervals_hold_most_of_a_truth(study, field_data, tmp_path):
     assert min(study("intervals.py")(field_data, tmp_path, quick=True).values()) > 0.7
 
