@@ -15,7 +15,7 @@ from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.plot import style
 
 GRATICULE_POINTS = 81
-LABEL_INCHES = 0.6  # The room that a longitude needs.
+LABEL_INCHES = 0.5  # The room that a longitude needs.
 HALO = [withStroke(linewidth=1.5, foreground="white")]  # Keeps text legible on any colour.
 FADED = 0.7  # The opacity of the veil over what is not resolved.
 
@@ -39,20 +39,30 @@ def _crossings(edge: np.ndarray, degrees: np.ndarray, level: float) -> list[floa
     return list(edge[at] + np.diff(edge)[at] * before[at] / (before - after)[at])
 
 
+def _apart(ticks: list[tuple[float, float]], room: float) -> list[tuple[float, float]]:
+    """Those ticks, each a place and a value, that leave `room` for their labels."""
+    kept: list[tuple[float, float]] = []
+    for tick in sorted(ticks):
+        if not kept or tick[0] - kept[-1][0] >= room:
+            kept.append(tick)
+    return kept
+
+
 def geographic_axes(axis: Axes, frame: LocalFrame, x: ArrayLike, y: ArrayLike) -> None:
     """Show the extent of `x` and `y` km at one scale, with meridians and parallels."""
     east, north = (np.linspace(a.min(), a.max(), GRATICULE_POINTS) for a in map(np.asarray, (x, y)))
     latitude, longitude = frame.to_geographic(*np.meshgrid(east, north))
     longitude = wrap_longitude(longitude, frame.longitude)
     width, height = np.divide(axis.bbox.size, axis.figure.dpi)
-    room = min(width, height * np.ptp(east) / np.ptp(north)) / LABEL_INCHES
-    for scale, degrees, edge, along, letters, gaps in (
-        (axis.xaxis, longitude, east, longitude[0], "WE", int(np.clip(room, 2, 4))),
-        (axis.yaxis, latitude, north, latitude[:, 0], "SN", 4),
+    label_km = LABEL_INCHES * max(np.ptp(east) / width, np.ptp(north) / height)
+    for scale, degrees, edge, along, letters, room in (
+        (axis.xaxis, longitude, east, longitude[0], "WE", label_km),
+        (axis.yaxis, latitude, north, latitude[:, 0], "SN", 0.0),
     ):
-        locator = MaxNLocator(gaps, steps=[1, 2, 5, 10], min_n_ticks=2)
+        locator = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=2)
         levels = locator.tick_values(along.min(), along.max())
         ticks = [(at, level) for level in levels for at in _crossings(edge, along, level)]
+        ticks = _apart(ticks, room)
         scale.set_ticks([at for at, _ in ticks], [_degrees(level, letters) for _, level in ticks])
         step = levels[1] - levels[0]
         lines = step * np.arange(np.floor(degrees.min() / step), np.ceil(degrees.max() / step) + 1)

@@ -117,7 +117,7 @@ def draw_residuals(axis: Axes, result: MapPosterior) -> None:
         if chosen.any():
             axis.scatter(
                 distance[chosen], residual[chosen], size, colour, linewidths=0, rasterized=True,
-                label=f"{chosen.sum():,} {name}",
+                label=f"{name}: {chosen.sum():,}",
             )  # fmt: skip
     limits = axis.get_ylim()
     for cycles in (-1, 0, 1):

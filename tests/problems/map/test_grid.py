@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import bayes_seis as bs
+from bayes_seis.data.coordinates import LocalFrame
+from bayes_seis.plot import geographic, style
 from tests.problems.map.surveys import on_nodes, survey
 
 
@@ -60,3 +62,15 @@ def test_paths_off_the_grid_and_impossible_grids_are_refused():
         bs.MapGrid.around(paths, 2000)
     with pytest.raises(bs.InputError, match="map one region"):
         bs.MapGrid.around(bs.Paths([0, 10, 5], [0, 100, -100], 20, 30, 50, 4.0))
+
+
+@pytest.mark.parametrize("longitude", [20.01, 180.0, -155.37])
+def test_longitudes_under_a_narrow_map_do_not_overlap(longitude):
+    figure = style.new_figure(style.PAGE, 2.7)
+    for axis, half in zip(figure.subplots(1, 3), (30, 51, 52), strict=True):
+        geographic.geographic_axes(axis, LocalFrame(0.0, longitude), [-half, half], [-50, 50])
+    figure.draw_without_rendering()
+    for axis in figure.axes:
+        boxes = [label.get_window_extent() for label in axis.get_xticklabels()]
+        assert len(boxes) >= 2
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)

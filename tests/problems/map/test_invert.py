@@ -71,12 +71,8 @@ def test_a_saved_result_answers_alike(result, spoilt, tmp_path):
         node.values, 1e-5
     )
     assert "log_likelihood" in arviz.from_netcdf(tmp_path / "map.nc")
-    main, residuals = loaded.plot(), loaded.plot_residuals(tmp_path / "residuals.png")
-    assert "Synthetic" in main.get_suptitle()
-    assert "Synthetic" in residuals.get_suptitle()
-    longitudes = [label.get_window_extent() for label in residuals.axes[2].get_xticklabels()]
-    assert len(longitudes) >= 2
-    assert all(box.count_overlaps(longitudes) == 1 for box in longitudes)
+    for figure in (loaded.plot(), loaded.plot_residuals(tmp_path / "residuals.png")):
+        assert "Synthetic" in figure.get_suptitle()
     assert len(loaded.plot_trace().axes) >= 4
     with pytest.raises(bs.InputError, match="outside the map"):
         loaded.at(0, 0)
