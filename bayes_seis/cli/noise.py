@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.profile import number_list
-from bayes_seis.cli.shared import FILE, given
+from bayes_seis.cli.shared import FILE, given, number_list
 from bayes_seis.errors import InputError
 from bayes_seis.files import replacing, writable_path
 

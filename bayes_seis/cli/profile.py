@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.shared import FILE, deliver, destinations, given, run_options
+from bayes_seis.cli.shared import FILE, deliver, destinations, given, number_list, run_options
 
 
 def _density(
@@ -18,15 +18,6 @@ def _density(
         return float(text or "")
     except ValueError:
         return text
-
-
-def number_list(
-    context: click.Context, option: click.Parameter, text: str | None
-) -> list[float] | None:
-    try:
-        return None if text is None else [float(word) for word in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r}; give numbers separated by commas") from None
 
 
 def prior_options(function: Any) -> Any:

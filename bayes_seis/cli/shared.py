@@ -20,6 +20,15 @@ SUMMARY_ROWS = 11
 FILE = click.Path(path_type=Path)
 
 
+def number_list(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r}; give numbers separated by commas") from None
+
+
 def run_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """The run controls, `--output` and `--figure`."""
     options = [

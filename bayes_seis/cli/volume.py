@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.profile import number_list, prior_options, profile_prior
-from bayes_seis.cli.shared import FILE, deliver, destinations, given, run_options
+from bayes_seis.cli.profile import prior_options, profile_prior
+from bayes_seis.cli.shared import FILE, deliver, destinations, given, number_list, run_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
 

@@ -13,7 +13,7 @@ from forward.arrays import Ints
 
 
 class RatioPlace(NamedTuple):
-    index: int  # Of Vp/Vs in `Model.fixed`, or -1 if each layer has its own.
+    place: int  # Of Vp/Vs in `Model.fixed`, or -1 if each layer has its own.
 
 
 @internal
@@ -29,7 +29,7 @@ def keep_rayleigh_velocity(data: int, memory: int, step: Step) -> Proposal:
 
     The Jacobian is the product of the factors.
     """
-    index, k = view(data, RatioPlace).index, step.current.counts[0]
+    index, k = view(data, RatioPlace).place, step.current.counts[0]
     cells, factor = step.candidate.cells[0], math.exp(step.scale * spread(step.rng))
     first = integer(step.rng, k) if index < 0 else 0
     ratios, at, stop = (
