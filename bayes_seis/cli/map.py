@@ -8,16 +8,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.shared import FILE, deliver, destinations, given, run_options
-
-
-def _periods(
-    context: click.Context, option: click.Parameter, text: str | None
-) -> list[float] | None:
-    try:
-        return None if text is None else [float(word) for word in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r}; give seconds separated by commas") from None
+from bayes_seis.cli.shared import FILE, deliver, destinations, given, number_list, run_options
 
 
 def _prior(options: dict[str, Any]) -> Any:
@@ -39,7 +30,7 @@ def _prior(options: dict[str, Any]) -> Any:
 @click.option("--wave", type=click.Choice(["rayleigh", "love"]))
 @click.option("--kind", type=click.Choice(["phase", "group"]))
 @click.option("--format", help="The file format, where it cannot be told from the content.")
-@click.option("--periods", callback=_periods, help="What a DSurfTomo file's indices stand for.")
+@click.option("--periods", callback=number_list, help="What a DSurfTomo file's indices stand for.")
 @click.option("--columns", help="The columns of a table that has no header.")
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--encoding", help="The text encoding, such as cp1252.")

@@ -200,7 +200,7 @@ def test_a_column_that_looks_meant_is_not_dropped_silently(saved):
         ("# x is the frequency\n1 2.5\n2 2.6\n", "no header"),
         ("period,velocity (knots)\n1,2\n", "unit of 'velocity .knots.' is not known"),
         ("period,T,velocity\n1,1,2\n", "both look like the period"),
-        (gzip.compress(samples.CURVE.encode())[:-9], "cut short"),
+        (gzip.compress(samples.CURVE.encode(), mtime=0)[:-9], "cut short"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as .xlsx"),
         (b"PK\x03\x04 broken", "not a readable .xlsx"),
         (bytes(range(256)), "not a text file"),

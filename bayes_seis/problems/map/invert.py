@@ -72,7 +72,7 @@ def invert_map(
         verdict=_verdict(survey, problem, samples),
         prior=f"{problem.prior!r} about {survey.reference:g} km/s\n{errors!r}",
         settings={**samples.settings, "rays": rays, "spacing": survey.grid.spacing},
-        synthetic=int(synthetic),
+        synthetic=int(synthetic or getattr(paths, "synthetic", False)),
         reference=survey.reference,
         approximations="; ".join([survey.approximations, *problem.approximations]),
         **survey.labels,

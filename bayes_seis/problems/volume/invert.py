@@ -134,7 +134,11 @@ def invert_volume(
         verdict=" ".join([verdict, *doubts]),
         prior=f"{used!r}\nThe first map: {mapped['prior'][0]}",
         settings=_settings(settings, tasks.seed, data, rule, recipe),
-        synthetic=int(synthetic or any(m.attrs["synthetic"] for m in _given(paths))),
+        synthetic=int(
+            synthetic
+            or getattr(paths, "synthetic", False)
+            or any(m.attrs["synthetic"] for m in _given(paths))
+        ),
         independent_columns=1,
         approximations=_approximations(data, recipe, bool(drawn.get("repaired"))),
     )
