@@ -9,6 +9,7 @@ such tuples.
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import struct
 import typing
@@ -67,6 +68,13 @@ def leaves(record: tuple[Any, ...]) -> list[Any]:
     return found
 
 
+def _address(array: Any) -> int:
+    """Where an array's data is. A catalogue asks this a million times, and `.ctypes` is slow."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return array.ctypes.data
+
+
 class Packed:
     """A record's table. Its address is valid for as long as this object lives."""
 
@@ -80,7 +88,7 @@ class Packed:
             elif kind is float:
                 words += struct.unpack("q", struct.pack("d", value))
             elif value.dtype == kind and value.ndim == dimensions and value.flags.c_contiguous:
-                words.append(value.ctypes.data)
+                words.append(_address(value))
                 words += value.shape
             else:
                 raise TypeError(
@@ -89,7 +97,7 @@ class Packed:
                 )
         self.record = record
         self._table = np.array(words, dtype=np.int64)
-        self.address: int = self._table.ctypes.data
+        self.address: int = _address(self._table)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Packed, (self.record,)

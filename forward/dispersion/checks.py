@@ -27,7 +27,7 @@ _FAULTS = (
 
 
 @kernel(allocates=False)
-def _inspect(
+def first_fault(
     thickness: Floats, vp: Floats, vs: Floats, density: Floats, periods: Floats
 ) -> tuple[int, int]:
     """The first entry of _FAULTS that applies, or -1, and the layer or period it applies to.
@@ -64,6 +64,14 @@ def as_numbers(name: str, values: ArrayLike) -> Floats:
         raise ValueError(f"{name} must hold numbers only ({error})") from None
 
 
+def are_ready(*arrays: ArrayLike) -> bool:
+    """Whether compiled code can take all of these as they are."""
+    for a in arrays:
+        if not (type(a) is np.ndarray and a.dtype is _FLOAT and a.ndim == 1 and a.flags.carray):
+            return False
+    return True
+
+
 def as_column(name: str, values: ArrayLike) -> Floats:
     if type(values) is np.ndarray and values.dtype is _FLOAT and values.ndim == 1:
         return values.copy()
@@ -91,7 +99,7 @@ def as_layers(
         thickness = np.concatenate((thickness, vs[-1:]))
     thickness[-1] = 0.0
     layers = Layers(thickness, vp, vs, density)
-    fault, i = _inspect(thickness, vp, vs, density, periods)
+    fault, i = first_fault(thickness, vp, vs, density, periods)
     if fault >= 0:
         columns = {**layers._asdict(), "period": periods}
         values = {name: column[i] for name, column in columns.items() if i < len(column)}

@@ -5,8 +5,17 @@ from numpy.typing import ArrayLike
 
 from forward.arrays import Floats
 from forward.dispersion import chain
-from forward.dispersion.checks import as_layers, as_mode, as_numbers, as_wave, flatten_in_place
+from forward.dispersion.checks import (
+    are_ready,
+    as_layers,
+    as_mode,
+    as_numbers,
+    as_wave,
+    first_fault,
+    flatten_in_place,
+)
 from forward.dispersion.roots import solve_cold
+from forward.jit import kernel
 
 
 def _roots(
@@ -24,6 +33,33 @@ def _roots(
         flatten_in_place(layers, code)
     solve_cold(*layers, row, code, as_mode(mode), velocity.ravel())
     return layers, row, velocity
+
+
+@kernel
+def _solve_if_sound(
+    thickness: Floats,
+    vp: Floats,
+    vs: Floats,
+    density: Floats,
+    periods: Floats,
+    wave: int,
+    mode: int,
+    velocity: Floats,
+) -> bool:
+    """Check and solve in one call, as copying the input takes longer than solving a small model.
+
+    If this returns False, the usual way finds the fault and names it.
+    """
+    n = len(vs)
+    if n == 0 or len(vp) != n or len(density) != n or not n - 1 <= len(thickness) <= n:
+        return False
+    padded = np.zeros(n)
+    for i in range(n - 1):
+        padded[i] = thickness[i]
+    if first_fault(padded, vp, vs, density, periods)[0] >= 0:
+        return False
+    solve_cold(padded, vp, vs, density, periods, wave, mode, velocity)
+    return True
 
 
 def phase_velocity(
@@ -49,6 +85,12 @@ def phase_velocity(
         mode: 0 is the fundamental. A mode exists where it is slower than the half-space's Vs.
         earth_flattening: Treat the layers as shells of a spherical Earth.
     """
+    if not earth_flattening and are_ready(thickness, vp, vs, density, periods):
+        velocity = np.empty_like(periods)
+        if _solve_if_sound(
+            thickness, vp, vs, density, periods, as_wave(wave), as_mode(mode), velocity
+        ):
+            return velocity
     return _roots((thickness, vp, vs, density), periods, wave, mode, earth_flattening)[2][()]
 
 

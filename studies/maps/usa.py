@@ -18,7 +18,7 @@ STEPS = {"voronoi": 600_000, "gaussian": 600}
 
 def compact(path: Path) -> None:
     """Reduce a figure to a palette, which takes a third of the room."""
-    Image.open(path).convert("RGB").quantize(255, Image.Quantize.FASTOCTREE).save(
+    Image.open(path).convert("RGB").quantize(255, Image.Quantize.MEDIANCUT).save(
         path, optimize=True
     )
 

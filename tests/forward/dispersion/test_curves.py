@@ -222,3 +222,16 @@ def test_a_layer_of_no_thickness_changes_nothing():
     ]
     for function in phase_velocity, group_velocity, ellipticity:
         assert_allclose(function(*padded, [1, 10, 50]), function(*MILD_CHANNEL, [1, 10, 50]), 1e-6)
+
+
+def test_arrays_and_lists_give_the_same_roots_and_the_same_faults():
+    model = [[1.0, 2.0, np.nan], [3.5, 5.5, 7.0], [2.0, 3.2, 4.0], [2.2, 2.6, 3.0], [0.5, 2.0, 9.0]]
+    arrays = [np.array(column) for column in model]
+    expected = phase_velocity(*model)
+    np.testing.assert_array_equal(phase_velocity(*arrays), expected)
+    np.testing.assert_array_equal(phase_velocity(arrays[0][:2], *arrays[1:]), expected)
+    with pytest.raises(ValueError, match="lengths are"):
+        phase_velocity(arrays[0][:1], *arrays[1:])
+    arrays[2][1] = -1
+    with pytest.raises(ValueError, match=r"vs\[1\] is -1"):
+        phase_velocity(*arrays)
