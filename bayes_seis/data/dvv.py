@@ -17,7 +17,6 @@ from bayes_seis.errors import InputError
 from forward.arrays import Floats
 
 DAY = np.timedelta64(86_400 * 10**9, "ns")
-YEAR_DAYS = 365.25
 
 
 class Driver(NamedTuple):

@@ -110,6 +110,11 @@ def as_prior(value: Any, name: str) -> Prior:
     return Uniform(low, high)
 
 
+def rounded(value: float) -> float:
+    """Two significant digits, for a bound that is derived from data and printed."""
+    return float(f"{value:.2g}")
+
+
 def varies(prior: Prior) -> bool:
     """Whether the bounds depend on depth."""
     return isinstance(prior, Uniform) and prior.depths is not None

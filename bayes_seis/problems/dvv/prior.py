@@ -13,6 +13,7 @@ import numpy as np
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import Driver, instants, stamp
 from bayes_seis.engine.parameters import count_range
+from bayes_seis.engine.priors import rounded
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.dvv_curves import RECOVERIES, YEAR, days_of
 from bayes_seis.problems.dvv.drivers import cycle_of
@@ -97,11 +98,11 @@ class DvvPrior:
             steps = (0, 0)
         seasonal = any(cycle_of(driver).share > 0.5 for driver in drivers.values())
         shortest = max(10 * min(samples.spacing, 1.0), 2 * samples.spacing, window)
-        shortest = _rounded(min(shortest, span / 2))
+        shortest = rounded(min(shortest, span / 2))
         derived = {
-            "size": _rounded(samples.extent),
-            "recovery_days": (shortest, _rounded(3 * span)),
-            "onset_days": (shortest, max(_rounded(min(YEAR / 2, span / 4)), 2 * shortest)),
+            "size": rounded(samples.extent),
+            "recovery_days": (shortest, rounded(3 * span)),
+            "onset_days": (shortest, max(rounded(min(YEAR / 2, span / 4)), 2 * shortest)),
             "yearly": 0 if seasonal or span < YEAR / 4 else 2,
         }
         missing = {name: value for name, value in derived.items() if getattr(self, name) is None}
@@ -114,10 +115,6 @@ def _listed(names: Any) -> list[Any]:
 
 def _within(value: Any, low: float, high: float) -> bool:
     return isinstance(value, numbers.Real) and low <= float(value) <= high
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
 
 
 def _bounds(pair: Any, name: str, above: float) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.noise import Noise
-from bayes_seis.engine.priors import LogUniform
+from bayes_seis.engine.priors import LogUniform, rounded
 from bayes_seis.errors import InputError
 
 
@@ -27,7 +27,7 @@ def _noise_of(curve: DispersionCurve, choice: Any) -> Noise:
     if curve.sigma is not None:
         return Noise(LogUniform(1.0 if choice == "auto" else 0.1, 10.0))
     least, most = np.median(curve.velocity) * np.array([0.005 if choice == "auto" else 0.001, 0.3])
-    return Noise(LogUniform(float(f"{least:.2g}"), float(f"{most:.2g}")))
+    return Noise(LogUniform(rounded(least), rounded(most)))
 
 
 def noise_models(curves: Sequence[DispersionCurve], noise: Any) -> list[Noise]:

@@ -19,6 +19,7 @@ from bayes_seis.engine.priors import (
     as_prior,
     likely_range,
     log_count_prior,
+    rounded,
     varies,
 )
 from bayes_seis.errors import InputError
@@ -203,14 +204,12 @@ class ProfilePrior:
             if self.water_depth and slowest > 1.3:  # The wave is partly in the water.
                 slowest, fastest = 0.5 * slowest, 1.5 * fastest
             if self.max_depth is None:
-                derived["max_depth"] = _rounded(
-                    max(lengths.max() / 2, 1.2 * self._deepest_bottom())
-                )
+                derived["max_depth"] = rounded(max(lengths.max() / 2, 1.2 * self._deepest_bottom()))
                 if self.min_depth is None and not self.is_fixed:
-                    derived["min_depth"] = _rounded(lengths.min() / 20)
+                    derived["min_depth"] = rounded(lengths.min() / 20)
             if self.vs is None and not self.is_fixed:
                 highest = max(min(2.0 * fastest, 5.0), 1.25 * fastest)
-                derived["vs"] = LogUniform(_rounded(0.6 * slowest), _rounded(min(highest, 10.0)))
+                derived["vs"] = LogUniform(rounded(0.6 * slowest), rounded(min(highest, 10.0)))
         elif self.max_depth is None or (self.vs is None and not self.is_fixed):
             raise InputError("ellipticity alone sets no scale; give the prior's vs and max_depth")
         else:
@@ -231,7 +230,3 @@ class ProfilePrior:
             if getattr(self, f.name) != f.default or f.name == "layers"
         ]
         return f"ProfilePrior({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
