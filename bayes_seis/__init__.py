@@ -39,7 +39,7 @@ _HOMES = {
     "problems.dvv": ["DvvPrior", "invert_dvv"],
     "problems.location": ["LocationPrior", "locate"],
     "problems.fields": ["GaussianFieldPrior", "VoronoiPrior"],
-    "problems.map": ["MapGrid", "invert_map", "least_squares_map", "resolution_test"],
+    "problems.map": ["MapGrid", "invert_map", "least_squares_map", "map_resolution_test"],
     "problems.volume": ["invert_volume"],
     "problems.velocity_model": ["VelocityModelPrior", "invert_velocity_model"],
     "problems.tomography": [

@@ -63,7 +63,7 @@ def invert(
         folder / "layers.nc",
         lambda: bs.invert_velocity_model(picks, stations, guess, **layers, **controls),
     )
-    start, shared = (picks, flat.stations, flat.model), survey | controls
+    start, shared = (picks, flat.corrected_stations, flat.model), survey | controls
     sampled = {}
     for name, own in ({POSTERIOR: {}} if quick else posteriors).items():
         path = folder / f"posterior_{name.split()[-1]}.nc"

@@ -23,7 +23,7 @@ def main() -> None:
     rng = np.random.default_rng(1)
     sources = Sources(np.array([(-20.3, -15.1, -0.4), (3.7, 8.2, -0.1)] * 2), np.repeat([0, 1], 2))
     points, table = rng.uniform([-28, -28, 1], [28, 28, 38], (4000, 3)), np.arange(4000) % 4
-    coarse = Medium(GRID, MODEL, sources, curved=False)
+    coarse = Medium(GRID, MODEL, sources, earth_flattening=False)
     fine = dataclasses.replace(coarse, grid=GRID.refined(4))
     board = on_nodes(checkerboard, GRID)
     for name, fields in (("1-D model", 0 * board), ("6 km cubes of ±5 %", board)):

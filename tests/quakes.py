@@ -13,7 +13,7 @@ PRIOR = bs.LocationPrior(CENTRE, 20, (-2, 20))
 PLACES = np.array(
     [(1, 2, -3.0), (-11, 6, 1.2), (9, -8, 3.4), (12, 9, 0), (-7, -12, 0), (0, 15, -0.5)], float
 )
-RUN = {"seed": 1, "threads": 1, "curved": False, "synthetic": True}
+RUN = {"seed": 1, "threads": 1, "earth_flattening": False, "synthetic": True}
 
 
 def stations_at(places=PLACES, centre=CENTRE, **more):

@@ -13,7 +13,7 @@ SURFACE, RATIO, SIGMA = 5.0, 1.75, 0.02
 VERTICAL, TILTED = np.array([0, 0, 0.08]), np.array([0.02, -0.01, 0.08])
 MODEL = bs.VelocityModel([-5, 30], SURFACE + 0.08 * np.array([-5, 30]), vp_vs=RATIO, gradient=True)
 VOLUME = bs.LocationPrior(CENTRE, 18, (None, 15))
-GEOMETRY = {"grid": 3, "volume": VOLUME, "curved": False}
+GEOMETRY = {"grid": 3, "volume": VOLUME, "earth_flattening": False}
 RUN = {**GEOMETRY, "threads": 1, "progress": False, "synthetic": True}
 
 _rng = np.random.default_rng(5)

@@ -19,7 +19,7 @@ NETWORK_OPTIONS = (
     "lta",
     "threshold",
     "dead_time",
-    "min_phases",
+    "min_stations",
     "window",
     "tolerance",
     "threads",
@@ -40,7 +40,7 @@ NETWORK_OPTIONS = (
 @click.option("--lta", type=float, help="The long average, in s [default: 30].")
 @click.option("--threshold", type=float, help="Their ratio at a trigger [default: 5].")
 @click.option("--dead-time", type=float, help="A station's rest after one, in s [default: 20].")
-@click.option("--min-phases", type=int, help="Stations that must trigger [default: 4].")
+@click.option("--min-stations", type=int, help="Stations that must trigger [default: 4].")
 @click.option("--window", type=float, help="Within this many seconds [default: 10].")
 @click.option("--tolerance", type=float, help="Of a P about the moveout, in s [default: 0.5].")
 @click.option("--single", is_flag=True, help="Pick one earthquake at each station, on its own.")

@@ -29,12 +29,16 @@ _READING = [
     _flag("--delay-file", type=FILE, help="Station delays: a HYPOINVERSE .del file or a table."),
     _flag("--delays/--no-delays", default=None, help="Apply station delays [default: yes]."),
     _flag("--vp-vs", type=float, help="Gives Vs, and S delays where there are none."),
-    _flag("--gradient/--layers", default=None, help="Velocity between the model's depths."),
+    _flag("--gradient/--no-gradient", default=None, help="Velocity between the model's depths."),
     _flag("--centre", type=float, nargs=2, help="Of the volume: latitude, longitude."),
-    _flag("--half-width-km", type=float, help="From its centre to its sides."),
-    _flag("--depth-km", type=float, nargs=2, help="Its top and bottom, below sea level."),
+    _flag("--half-width", type=float, help="From its centre to its sides."),
+    _flag("--depth", type=float, nargs=2, help="Its top and bottom, below sea level."),
     _flag("--quality-errors", type=float, nargs=4, help="In s [default: 0.1 0.2 0.4 0.8]."),
-    _flag("--curved/--flat", default=None, help="The Earth [default: curved]."),
+    _flag(
+        "--earth-flattening/--no-earth-flattening",
+        default=None,
+        help="Allow for the Earth's curvature [default: on].",
+    ),
     _flag("--sea-floor", is_flag=True, help="Stations below sea level are under water."),
     _flag("--synthetic", is_flag=True, help="Label the result as made from synthetic data."),
     _flag("--csv", type=FILE, help="The catalogue [default: the result's name_catalogue.csv]."),
@@ -87,5 +91,5 @@ def read_request(
         bs.read_stations(stations, delays=delays, **ratio, **placing),
         None if model is None else bs.read_velocity_model(model, **ratio, **layering),
     )
-    volume = bs.LocationPrior(**given(options, "centre", "half_width_km", "depth_km"))
+    volume = bs.LocationPrior(**given(options, "centre", "half_width", "depth"))
     return Request(data, volume, output, figure, paths)

@@ -27,9 +27,9 @@ FLAGS = ["ambiguous", "poor_fit", "at_edge", "depth_unconstrained"]
 @click.argument("stations", type=FILE)
 @click.argument("model", type=FILE)
 @earthquake_options
-@click.option("--likelihood", type=click.Choice(["robust", "gaussian"]), help="[default: robust]")
+@click.option("--noise", type=click.Choice(["robust", "gaussian"]), help="[default: robust]")
 @click.option("--outlier-rate", type=float, help="The share of outliers expected [default: 0.05].")
-@click.option("--model-error-s", type=float, help="[default: 0]")
+@click.option("--model-error", type=float, help="[default: 0]")
 @click.option("--model-error-fraction", type=float, help="Of the travel time [default: 0.02].")
 @click.option("--max-megabytes", type=float, help="For travel-time tables [default: 256].")
 @click.option("--residuals", type=FILE, help="Write each pick's residual to this CSV file.")

@@ -73,18 +73,16 @@ def correlate(waveforms: tuple[str, ...], output: Path, no_responses: bool, **op
 @click.option("--group", is_flag=True, help="Measure group velocity too.")
 @click.option("--seed", type=int, help="Of the bootstrap.")
 @click.option("-o", "--output", type=FILE, default="paths.csv", show_default=True)
-@click.option("--pair-figures", type=FILE, help="A folder for one figure a pair.")
+@click.option("--figures", type=FILE, help="A folder for one figure a pair.")
 @worker_options
 @PROGRESS
-def dispersion(
-    sources: tuple[str, ...], output: Path, pair_figures: Path | None, **options: Any
-) -> int:
+def dispersion(sources: tuple[str, ...], output: Path, figures: Path | None, **options: Any) -> int:
     """Measure phase velocities from a folder of `correlate`, SAC files or NoisePy's ASDF.
 
     Beside the paths it writes a report on every pair, and a figure of the curves.
     """
     stem = output.name.removesuffix(".gz").removesuffix(".csv")
-    report, figure = output.with_name(f"{stem}-report.csv"), output.with_name(f"{stem}.png")
+    report, figure = output.with_name(f"{stem}_report.csv"), output.with_name(f"{stem}.png")
     inputs = [
         Path(p).resolve() for p in (*sources, *options["reference"], options["stations"]) if p
     ]
@@ -94,12 +92,12 @@ def dispersion(
     correlations = bs.read_correlations(sources, **given(options, "stations", "component"))
     paths = bs.measure_phase_velocity(correlations, **given(options))
     paths.to_csv(output)
-    paths.save_report(report)
+    paths.report_to_csv(report)
     paths.plot(figure)
-    for pair in paths.report.itertuples() if pair_figures else ():
-        if pair_figures and not pair.reason.startswith(("no d", "no band", "short")):
+    for pair in paths.report.itertuples() if figures else ():
+        if figures and not pair.reason.startswith(("no d", "no band", "short")):
             name = re.sub(r"[^\w.+-]", "_", f"{pair.station_1}_{pair.station_2}_{pair.wave}.png")
-            paths.plot_pair(pair.station_1, pair.station_2, pair.wave, pair_figures / name)
+            paths.plot_pair(pair.station_1, pair.station_2, pair.wave, figures / name)
     click.echo(paths.verdict)
     click.echo(f"Wrote {output}, {report} and {figure}")
     return 0

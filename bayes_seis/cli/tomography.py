@@ -28,10 +28,12 @@ def _refuse(options: dict[str, Any], names: list[str], reason: str) -> None:
 @click.argument("stations", type=FILE)
 @click.argument("model", type=FILE)
 @earthquake_options
-@click.option("--grid", callback=number_list, help="The spacing in km, or horizontal,vertical.")
+@click.option(
+    "--spacing", "grid", callback=number_list, help="The spacing in km, or horizontal,vertical."
+)
 @click.option("--subdivision", type=int, help="Of the grid, for travel times [default: 1].")
 @click.option("--min-picks", type=int, help="Of an event [default: 6].")
-@click.option("--max-residual-s", type=float, help="Drop picks with larger residuals in 1-D,")
+@click.option("--max-residual", type=float, help="Drop picks with larger residuals in 1-D,")
 @click.option("--max-residual-percent", type=float, help="or than this % of the travel time.")
 @click.option("--least-squares", is_flag=True, help="One damped and smoothed model.")
 @click.option("--damping", callback=number_list, help="Values to try [default: a search].")

@@ -59,14 +59,16 @@ def _check_exports(exports: dict[str, Path], others: list[Path]) -> None:
 @click.option("--depths", callback=number_list, help="Where to store Vs, in km, such as 1,2,3.")
 @click.option("--sea-level", is_flag=True, help="Depths are below sea level, not the surface.")
 @click.option("--elevation", type=FILE, help="A station file, or a .nc or .grd grid of metres.")
-@click.option("--smoothing", type=float, help="km over which elevation is averaged.")
+@click.option("--elevation-smoothing", type=float, help="km over which elevation is averaged.")
 @click.option("--map-prior", type=click.Choice(["gaussian", "voronoi"]), help="[default: gaussian]")
 @click.option("--map-spacing", "map_grid", type=float, help="Between the maps' points, in km.")
 @click.option("--map-noise", type=click.Choice(["robust", "gaussian", "fixed"]))
 @click.option("--rays", type=click.Choice(["straight", "bent"]))
 @click.option("--min-rays", type=float, help="For a node to use a map [default: 2].")
 @click.option("--min-periods", type=int, help="For a node to be inverted [default: half].")
-@click.option("--min-error", type=float, help="As a share of the velocity [default: 0.005].")
+@click.option(
+    "--min-error-fraction", type=float, help="As a share of the velocity [default: 0.005]."
+)
 @prior_options
 @click.option("--noise", type=click.Choice(["auto", "fixed", "hierarchical"]))
 @click.option("--earth-flattening", is_flag=True, help="Correct for the Earth's curvature.")

@@ -31,7 +31,7 @@ class DvvSeries(Selectable):
 
     `sigma` is its standard error in percent and `correlation` the coefficient of the stretching;
     both are NaN where unknown. A row with a `flag`, such as "edge", is kept but not inverted. Rows
-    with no dv/v are dropped. `smoothing` is the length in days of a centred moving mean or stack
+    with no dv/v are dropped. `smoothing_days` is the length of a centred moving mean or stack
     that made the series: 0 for none, None if unknown. `drivers` maps names to one value a row, to
     `(times, values)` or to a pandas Series indexed by time. `synthetic` labels the results.
     """
@@ -44,7 +44,7 @@ class DvvSeries(Selectable):
         correlation: ArrayLike | None = None,
         *,
         flag: ArrayLike = "",
-        smoothing: float | None = None,
+        smoothing_days: float | None = None,
         drivers: Mapping[str, Any] | None = None,
         name: str = "",
         synthetic: bool = False,
@@ -54,7 +54,7 @@ class DvvSeries(Selectable):
         self.sigma = checks.floats(sigma, "sigma", len(time))
         self.correlation = checks.floats(correlation, "correlation", len(time))
         self.flag = checks.texts(flag, "flag", len(time))
-        self.smoothing = checked_smoothing(smoothing)
+        self.smoothing_days = checked_smoothing(smoothing_days)
         self.drivers = {str(k): as_driver(v, str(k), time) for k, v in (drivers or {}).items()}
         self.name, self.synthetic = str(name), bool(synthetic)
 
@@ -109,7 +109,7 @@ class DvvSeries(Selectable):
             np.bincount(index, good.dvv) / count,
             np.sqrt(np.bincount(index, good.sigma**2)) / count,
             np.bincount(index, good.correlation) / count,
-            smoothing=self.smoothing,
+            smoothing_days=self.smoothing_days,
             drivers=self.drivers,
             name=self.name,
             synthetic=self.synthetic,
@@ -122,8 +122,8 @@ class DvvSeries(Selectable):
                 columns[key] = values
         if (self.flag != "").any():
             columns["flag"] = self.flag
-        if self.smoothing is not None:
-            columns["smoothing_days"] = np.full(len(self.time), self.smoothing)
+        if self.smoothing_days is not None:
+            columns["smoothing_days"] = np.full(len(self.time), self.smoothing_days)
         if self.synthetic:
             columns["origin"] = np.full(len(self.time), "synthetic")
         for name, (time, value) in self.drivers.items():
@@ -140,8 +140,8 @@ class DvvSeries(Selectable):
             notes[0] += f" from {stamp(self.time.min())} to {stamp(self.time.max())}"
         if flagged := np.count_nonzero(self.flag != ""):
             notes.append(f"{flagged:,} flagged")
-        if self.smoothing:
-            notes.append(f"smoothed over {self.smoothing:g} days")
+        if self.smoothing_days:
+            notes.append(f"smoothed over {self.smoothing_days:g} days")
         if self.drivers:
             notes.append(f"drivers {', '.join(self.drivers)}")
         return f"<{' '.join([type(self).__name__, self.name]).strip()}: {'; '.join(notes)}>"
@@ -187,7 +187,9 @@ def instant(value: Any, name: str) -> np.datetime64:
 
 def checked_smoothing(days: Any) -> float | None:
     if days is not None and not (isinstance(days, numbers.Real) and 0 <= float(days) < math.inf):
-        raise InputError(f"smoothing is {days!r}; give the window's length in days, or 0 for none")
+        raise InputError(
+            f"smoothing_days is {days!r}; give the window's length in days, or 0 for none"
+        )
     return None if days is None else float(days)
 
 

@@ -48,7 +48,7 @@ def draw_values(axis: Axes, time: np.ndarray, values: np.ndarray, outlier: np.nd
 
 def draw_step_probability(axis: Axes, result: DvvPosterior, times: np.ndarray) -> None:
     """The probability of a step near each time, with the likely steps' sizes."""
-    reach = np.timedelta64(round(result.resolution * 86_400), "s")
+    reach = np.timedelta64(round(result.resolution_days * 86_400), "s")
     reach = max(reach, (times[1] - times[0]).astype("timedelta64[s]"))
     probability = [result.step_probability(time - reach, time + reach) for time in times]
     axis.fill_between(times, probability, step="mid", color=style.ESTIMATE, linewidth=0.4)
@@ -78,7 +78,7 @@ def plot_dvv(sheet: style.Sheet, result: DvvPosterior) -> None:
     time = observed["time"].values
     parts = result.components(_evenly(time, CURVE_TIMES))
 
-    window = result.settings["smoothing"]
+    window = result.settings["smoothing_days"]
     draw_values(fit, time, observed.values, outlier)
     draw_curve(fit, parts["dvv"], style.ESTIMATE, "model" + " before smoothing" * (window > 0))
     name = style.plain(result.attrs["series_name"] or "Series")

@@ -52,7 +52,7 @@ _MAPS = {
     "sequence": "batlow",
     "amplitude": "vik",
 }
-SYMBOLS = {"1": "", "percent": "%", "degrees_north": "°N", "degrees_east": "°E", "degree": "°"}
+SYMBOLS = {"1": "", "degrees_north": "°N", "degrees_east": "°E", "degree": "°"}
 _TEXT: Any = {"text.usetex": False, "text.parse_math": True}
 _EDITABLE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 _SETTINGS: Any = {

@@ -90,7 +90,7 @@ def _in_percent(fields: xr.Dataset) -> xr.Dataset:
     if "std" not in fields:
         return fields
     std = fields["std"] / fields["mean"] * (100 + fields["anomaly"])
-    return fields.assign(std=std.assign_attrs(units="percent"))
+    return fields.assign(std=std.assign_attrs(units="%"))
 
 
 def _draw_points(axis: Axes, x: Any, y: Any) -> None:
@@ -270,7 +270,7 @@ def plot_section(
     sheet.share("x", [axes[first], axes[second]])
     if events is not None:
         draw_epicentres(axes["line"], grid, events.sel(event=section["event"].values))
-        sheet.note(f"Dots: earthquakes within {section.attrs['within_km']:g} km of the line.")
+        sheet.note(f"Dots: earthquakes within {section.attrs['within']:g} km of the line.")
 
 
 def draw_mean_profile(axis: Axes, profile: xr.Dataset) -> None:

@@ -58,7 +58,7 @@ class DvvPosterior(Posterior):
     def steps(self, min_probability: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
         """The steps that are at least this probable, in order of time, with the columns of `step`.
 
-        Steps within `resolution` days of the same gap between samples count as one. Where the
+        Steps within `resolution_days` of the same gap between samples count as one. Where the
         time is less certain than that, the span grows, up to sixteenfold.
         """
         if not 0 < min_probability <= 1:
@@ -67,7 +67,7 @@ class DvvPosterior(Posterior):
         # Known earthquakes may lie before the first sample.
         edges = np.unique(np.append(samples, days[(days < samples[0]) | (days > samples[-1])]))
         edges = np.unique(np.append(edges, edges[edges < samples[0]] + 1e-6))
-        reach, rows = self.resolution, []
+        reach, rows = self.resolution_days, []
         while True:
             ordered = np.sort(days[np.isfinite(days)])
             counts = [
@@ -86,10 +86,10 @@ class DvvPosterior(Posterior):
         return pd.DataFrame(rows, columns=columns).sort_values("time", ignore_index=True)
 
     @property
-    def resolution(self) -> float:
+    def resolution_days(self) -> float:
         """The days within which `steps` and the figure take steps to be one."""
         spacing = float(np.median(np.diff(self.constant_data["day"].values)))
-        return max(10 * min(spacing, 1.0), self.settings["smoothing"] / 2)
+        return max(10 * min(spacing, 1.0), self.settings["smoothing_days"] / 2)
 
     def _steps(self, name: str) -> np.ndarray:
         values = self.models[f"step_{name}"].values
@@ -139,7 +139,7 @@ class DvvPosterior(Posterior):
                 np.array(constant["driver_anomaly"].values, order="C"),
                 constant["accumulated"].values.astype(float),
             )
-        window = self.settings["smoothing"] if smoothed else 0.0
+        window = self.settings["smoothing_days"] if smoothed else 0.0
         arrays = {str(name): array.values for name, array in models.items()}
         parts = curves.components(
             arrays, forcing, constant.attrs["middle_day"], days_of(at), window

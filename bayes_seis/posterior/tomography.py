@@ -85,7 +85,7 @@ class Tomogram(GriddedPosterior):
         """All the stations, each with the delays that it came with plus those that were found."""
         table = {name: column.values for name, column in self.network.data_vars.items()}
         return Stations(
-            table["code"],
+            table["station"],
             table["latitude"],
             table["longitude"],
             table["elevation_m"],
@@ -129,7 +129,7 @@ class Tomogram(GriddedPosterior):
         event, station, phase = event[usable], station[usable], phase[usable]
         keys, table = np.unique(2 * station + phase, return_inverse=True)
         sources, flags = Sources(positions[keys // 2], keys % 2), self.settings
-        geometry = flags["curved"], flags["sea_floor"], Controls.of(controls)
+        geometry = flags["earth_flattening"], flags["sea_floor"], Controls.of(controls)
         medium = Medium(grid, model, sources, *geometry, flags.get("subdivision", 1))
         places = grid.frame.to_xy(events["latitude"].values, events["longitude"].values)
         points = np.column_stack([*places, events["depth_km"].values])[event]

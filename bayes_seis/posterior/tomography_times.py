@@ -70,7 +70,7 @@ def profile_tables(
     model: VelocityModel,
     sources: Sources,
     box: Floats2,
-    curved: bool,
+    earth_flattening: bool,
     sea_floor: bool,
     megabytes: float = PROFILE_MEGABYTES,
 ) -> Tables:
@@ -83,7 +83,7 @@ def profile_tables(
             sources.positions,
             np.maximum(box, [[-np.inf], [-np.inf], [HIGHEST]]),
             phases=sources.phases,
-            curved=curved,
+            earth_flattening=earth_flattening,
             sea_floor=(sources.positions[:, 2] > 0) & sea_floor,
             max_megabytes=max(megabytes, 0.1 * len(sources.phases)),
         )
@@ -168,14 +168,16 @@ class Medium:
     grid: TomographyGrid
     model: VelocityModel
     sources: Sources
-    curved: bool = True
+    earth_flattening: bool = True
     sea_floor: bool = False
     controls: Controls = dataclasses.field(default_factory=Controls)
     subdivision: int = 1
 
     @functools.cached_property
     def profile(self) -> Tables:
-        return profile_tables(self.model, self.sources, self.grid.box, self.curved, self.sea_floor)
+        return profile_tables(
+            self.model, self.sources, self.grid.box, self.earth_flattening, self.sea_floor
+        )
 
     @functools.cached_property
     def reference(self) -> Tables:
@@ -188,7 +190,7 @@ class Medium:
 
     def flattened(self, points: Floats2) -> Floats2:
         """Rows of x, y and the solver's depth."""
-        depth = flat_depth(points[:, 2]) if self.curved else points[:, 2]
+        depth = flat_depth(points[:, 2]) if self.earth_flattening else points[:, 2]
         return np.column_stack([points[:, :2], depth])
 
     @functools.cached_property
@@ -198,10 +200,10 @@ class Medium:
         grid, parts = self.grid, solver_parts(self.subdivision)[1]
         top, bottom = self.flattened(grid.box.T)[:, 2]
         flat = true = np.linspace(top, bottom, parts * (grid.levels - 1) + 1)
-        if self.curved:
+        if self.earth_flattening:
             true = -EARTH_RADIUS * np.expm1(-flat / EARTH_RADIUS)
         slowness = mean_slowness(self.model, true, grid.depth_step / parts)
-        slowness /= velocity_factor(true) if self.curved else 1.0
+        slowness /= velocity_factor(true) if self.earth_flattening else 1.0
         return flat, slowness[..., None] * linear_shares(true, grid.depth)
 
     @functools.cached_property
@@ -329,6 +331,6 @@ class Solution(NamedTuple):
         flat = medium.flattened(points)
         change = times_and_gradients(self.tables, table, flat)
         change -= times_and_gradients(medium.reference, table, flat)
-        if medium.curved:
+        if medium.earth_flattening:
             change[:, 3] *= velocity_factor(points[:, 2])
         return found + change

@@ -44,12 +44,12 @@ class VelocityModelPosterior(Posterior):
 
     @property
     def model(self) -> VelocityModel:
-        """The drawn model whose travel times are nearest to the mean. It goes with `stations`."""
+        """The drawn model whose travel times are nearest to the mean. See `corrected_stations`."""
         top, vp, ratio = self._typical[0]
         return VelocityModel(top, vp, vp_vs=ratio)
 
     @property
-    def stations(self) -> Stations:
+    def corrected_stations(self) -> Stations:
         """All the stations, with the delays that go with `model`."""
         return self._stations(self._delays().mean(axis=0) + self._typical[1])
 
@@ -82,8 +82,8 @@ class VelocityModelPosterior(Posterior):
     def residuals(self) -> pd.DataFrame:
         """A row for each pick as it was given, with its mean residual and distance if used."""
         table = self.picks.to_dataframe().drop(columns="station_row")
-        predicted = self.predicted["arrival_time"].astype(float).mean(("chain", "draw"))
-        table["residual_s"] = (self.observed_data["arrival_time"] - predicted).to_series()
+        predicted = self.predicted["arrival"].astype(float).mean(("chain", "draw"))
+        table["residual_s"] = (self.observed_data["arrival"] - predicted).to_series()
         event, station, _ = self._used()
         offsets = self._sources().mean(axis=0)[event, 1:3] - self._positions()[station, :2]
         table["distance_km"] = pd.Series(np.hypot(*offsets.T), predicted["pick"].values)
@@ -106,7 +106,8 @@ class VelocityModelPosterior(Posterior):
             checks.announce(
                 f"{len(picks) - len(rows):,} of {len(picks):,} picks get no prediction: "
                 f"{(event < 0).sum():,} are of events that were not used (locate those with the "
-                "result's model and stations), and any others of unknown stations or phases"
+                "result's model and corrected_stations), and any others of unknown stations or "
+                "phases"
             )
         if len(rows):
             event, station, phase = event[rows], station[rows], (picks.phase[rows] == "S") * 1
@@ -189,7 +190,7 @@ class VelocityModelPosterior(Posterior):
         """`[draw, ray]` travel times."""
         order = np.argsort(event, kind="stable")
         keys, receiver = np.unique((2 * station + phase)[order], return_inverse=True)
-        earth = self.settings["curved"], self.settings["sea_floor"]
+        earth = self.settings["earth_flattening"], self.settings["sea_floor"]
         places = self._positions()[keys // 2]
         bundle = make_bundle(event[order], sources.shape[1], receiver, places, keys % 2, *earth)
         return travel_times(bundle, self._layers(), sources)[:, np.argsort(order)]

@@ -89,7 +89,7 @@ class GriddedPosterior(Posterior):
         found = xr.Dataset({"mean": mean, "std": self._estimate(draws, "std")})
         found = found.assign({k: (SPACE, q) for k, q in zip(levels, quantiles, strict=True)})
         found = _labelled(found, draws, interval)
-        found["anomaly"] = (100 * (mean / self._regional(draws) - 1)).assign_attrs(units="percent")
+        found["anomaly"] = (100 * (mean / self._regional(draws) - 1)).assign_attrs(units="%")
         found["resolved"] = self._estimate(draws, "resolved")
         return found
 
@@ -204,7 +204,7 @@ class GriddedPosterior(Posterior):
         *,
         through: Place | None = None,
         azimuth: float | None = None,
-        within_km: float | None = None,
+        within: float | None = None,
         variable: str | None = None,
         interval: float = 0.9,
     ) -> xr.Dataset:
@@ -213,7 +213,7 @@ class GriddedPosterior(Posterior):
         Give `start` and `end`; or an `azimuth` in degrees east of north, for a line across the
         whole volume `through` a place, by default its centre.
 
-        Earthquakes `within_km` of the line to either side, by default two spacings, are projected
+        Earthquakes `within` of the line to either side, by default two spacings, are projected
         on to it as `event_distance`, `event_depth` and `event_offset` (km to the right).
         """
         line = volume_sampling.line(self.grid, start, end, through, azimuth)
@@ -229,9 +229,9 @@ class GriddedPosterior(Posterior):
             )
         if (events := self._events()) is None:
             return found
-        reach = 2 * self.grid.spacing if within_km is None else _number(within_km, "within_km")
+        reach = 2 * self.grid.spacing if within is None else _number(within, "within")
         return found.assign(volume_sampling.projected(events, line, reach)).assign_attrs(
-            within_km=reach
+            within=reach
         )
 
     def to_gmt(

@@ -121,17 +121,17 @@ def line(grid: MapGrid, start: Any, end: Any, through: Any, azimuth: Any) -> xr.
     )
 
 
-def projected(events: xr.Dataset, along: xr.Dataset, within_km: float) -> xr.Dataset:
+def projected(events: xr.Dataset, along: xr.Dataset, within: float) -> xr.Dataset:
     """The events beside a `line`: their distance along it, their depth, and km to its right."""
-    if within_km < 0:
-        raise InputError(f"within_km is {within_km:g}; give km to either side of the line")
+    if within < 0:
+        raise InputError(f"within is {within:g}; give km to either side of the line")
     ends = along["latitude"].values[[0, -1]], along["longitude"].values[[0, -1]]
     frame = LocalFrame(ends[0][0], ends[1][0])
     angle = math.atan2(*frame.to_xy(ends[0][1], ends[1][1]))
     x, y = frame.to_xy(events["latitude"].values, events["longitude"].values)
     distance = x * math.sin(angle) + y * math.cos(angle)
     offset = x * math.cos(angle) - y * math.sin(angle)
-    near = (abs(offset) <= within_km) & (distance >= 0) & (distance <= along["distance"].values[-1])
+    near = (abs(offset) <= within) & (distance >= 0) & (distance <= along["distance"].values[-1])
     columns = {"distance": distance, "depth": events["depth_km"].values, "offset": offset}
     return xr.Dataset(
         {f"event_{k}": ("event", v[near], {"units": "km"}) for k, v in columns.items()},

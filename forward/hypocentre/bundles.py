@@ -342,7 +342,7 @@ def make_bundle(
     receiver: Ints,
     position: Floats2,
     phase: Ints,
-    curved: bool,
+    earth_flattening: bool,
     sea_floor: bool,
 ) -> Bundle:
     """A bundle of rays that are listed source after source, with the sources numbered from 0."""
@@ -351,7 +351,7 @@ def make_bundle(
         np.array(receiver, np.int64),
         np.array(position, np.float64, order="C"),
         np.array(phase, np.int64),
-        1 / EARTH_RADIUS if curved else 0.0,
+        1 / EARTH_RADIUS if earth_flattening else 0.0,
         bool(sea_floor),
     )
 

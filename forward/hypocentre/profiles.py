@@ -83,7 +83,7 @@ def first_arrival_times(
     receiver_depth: ArrayLike = 0.0,
     *,
     gradient: bool = False,
-    curved: bool = False,
+    earth_flattening: bool = False,
     sea_floor: bool = False,
 ) -> NDArray[np.float64]:
     """First-arrival times in s in a 1-D model, without tables.
@@ -105,12 +105,12 @@ def first_arrival_times(
     request.check_depths(ends[1], "source_depth")
     request.check_depths(ends[2], "receiver_depth")
     times = np.empty(ends.shape[1])
-    if not (gradient or curved or sea_floor):
+    if not (gradient or earth_flattening or sea_floor):
         _layered_times(z, v[0], ends, times)
     elif times.size:
         if not gradient:
             z, v = _layers_as_nodes(z, v)
-        if curved:
+        if earth_flattening:
             z, v = _flatten(z, v, ends[1:].max(), ends[0].max())
             ends[1:] = flat_depth(ends[1:])
         _profile_times(z, v[0], ends, not sea_floor, _make_legs(z), times)
@@ -173,7 +173,7 @@ def _build(
     stations: ArrayLike,
     box: ArrayLike,
     phases: ArrayLike | None,
-    curved: bool,
+    earth_flattening: bool,
     sea_floor: ArrayLike,
     max_megabytes: float,
 ) -> Tables:
@@ -198,8 +198,8 @@ def _build(
     starts = np.append(0, np.cumsum(counts * len(nodes)))
     values = request.allocate(starts[-1])
 
-    in_model = flat_depth if curved else np.asarray
-    if curved:
+    in_model = flat_depth if earth_flattening else np.asarray
+    if earth_flattening:
         deepest = max(limits[2, 1], positions[:, 2].max())
         depths, velocity = _flatten(depths, velocity, deepest, farthest.max())
     source_depths, legs = np.column_stack([nodes, in_model(nodes)]), _make_legs(depths)
@@ -235,7 +235,7 @@ def layered_tables(
     box: ArrayLike,
     *,
     phases: ArrayLike | None = None,
-    curved: bool = False,
+    earth_flattening: bool = False,
     sea_floor: ArrayLike = False,
     max_megabytes: float = request.MAX_MEGABYTES,
 ) -> Tables:
@@ -255,7 +255,7 @@ def layered_tables(
     phases
         By default there is a table for every phase and station, at index `phase * n + station`.
         Given a row of `velocity` for each row of `stations`, table i is for row i alone.
-    curved
+    earth_flattening
         Allow for the Earth's curvature; distances are then measured along sea level.
     sea_floor
         One flag, or one for each station. What the model has above such a station is really water,
@@ -264,7 +264,7 @@ def layered_tables(
         Tables that would be larger are made coarser; `Tables.coarsening` says by how much.
     """
     nodes = _layers_as_nodes(*_check_model(tops, velocity, "tops"))
-    return _build(*nodes, stations, box, phases, curved, sea_floor, max_megabytes)
+    return _build(*nodes, stations, box, phases, earth_flattening, sea_floor, max_megabytes)
 
 
 def gradient_tables(
@@ -274,7 +274,7 @@ def gradient_tables(
     box: ArrayLike,
     *,
     phases: ArrayLike | None = None,
-    curved: bool = False,
+    earth_flattening: bool = False,
     sea_floor: ArrayLike = False,
     max_megabytes: float = request.MAX_MEGABYTES,
 ) -> Tables:
@@ -284,4 +284,4 @@ def gradient_tables(
     The other arguments are those of `layered_tables`.
     """
     nodes = _check_model(depths, velocity, "depths")
-    return _build(*nodes, stations, box, phases, curved, sea_floor, max_megabytes)
+    return _build(*nodes, stations, box, phases, earth_flattening, sea_floor, max_megabytes)

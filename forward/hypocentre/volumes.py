@@ -67,7 +67,7 @@ def grid_tables(
     box: ArrayLike,
     *,
     phases: ArrayLike | None = None,
-    curved: bool = False,
+    earth_flattening: bool = False,
     max_megabytes: float = request.MAX_MEGABYTES,
     threads: int = 1,
 ) -> Tables:
@@ -108,10 +108,12 @@ def grid_tables(
 
     # The solver works in flat depths, and the tables are looked up by true ones.
     def to_solver(points: Floats2) -> Floats2:
-        return np.array([points[0], points[1], flat_depth(points[2])]) if curved else points
+        return (
+            np.array([points[0], points[1], flat_depth(points[2])]) if earth_flattening else points
+        )
 
     def true_depth(z: Floats) -> Floats:
-        return -EARTH_RADIUS * np.expm1(-z / EARTH_RADIUS) if curved else z
+        return -EARTH_RADIUS * np.expm1(-z / EARTH_RADIUS) if earth_flattening else z
 
     region = to_solver(_enclose(extent, limits))
     steps = _solver_steps(region, model_steps, _SOLVER_NODES)
@@ -146,14 +148,14 @@ def grid_tables(
         x, y, z = axes = _cover(regions[n], corner, widths[n])
         first = np.array([x[0], y[0], z[0]])
         places = [(c - corner[a]) / model_steps[a] for a, c in enumerate((x, y, true_depth(z)))]
-        factor = velocity_factor(true_depth(z)) if curved else 1.0
+        factor = velocity_factor(true_depth(z)) if earth_flattening else 1.0
         grid = make_grid(factor / _resample(slowness[phase[n]], places), widths[n])
         work = make_workspace(grid)
         east, north, down = np.clip(sources[n] - first, 0, [np.ptp(c) for c in axes]).tolist()
         march(grid, (east, north, down), work)
         places = [(nodes[a] - first[a]) / widths[n][a] for a in range(3)]
         values[n] = _resample(grid.unpadded(work.tau), places)
-        if curved:
+        if earth_flattening:
             across = (nodes[0][:, None] - sources[n, 0]) ** 2 + (nodes[1] - sources[n, 1]) ** 2
             across = across[..., None] + 1e-12
             flat = across + (nodes[2] - sources[n, 2]) ** 2

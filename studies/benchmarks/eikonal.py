@@ -116,7 +116,9 @@ def station_tables(
     box = np.array([(-width / 2, width / 2)] * 2 + [(-3, depth)])
 
     def build() -> Tables:
-        return hypocentre.layered_tables(tops, [vp, vp / 1.75], stations, box, curved=True)
+        return hypocentre.layered_tables(
+            tops, [vp, vp / 1.75], stations, box, earth_flattening=True
+        )
 
     tables = build()
     points, which = rng.uniform(*box.T, (5000, 3)), rng.integers(n_stations, size=5000)
@@ -125,7 +127,7 @@ def station_tables(
         hypocentre.time_at(tables, n_stations + n, *point)
         for n, point in zip(which, points, strict=True)
     ] - hypocentre.first_arrival_times(
-        tops, vp / 1.75, distances, points[:, 2], stations[which, 2], curved=True
+        tops, vp / 1.75, distances, points[:, 2], stations[which, 2], earth_flattening=True
     )
     chain, out = rng.normal((1, 2, 8), 0.5, (100_000, 3)), np.empty(10)
     building, looking = best_times(

@@ -18,10 +18,10 @@ import bayes_seis as bs
 NONLINLOC_MS = 22.0
 REFERENCE = {
     "prior": bs.LocationPrior((60.49, -152.75), 15, (-3, 20)),
-    "likelihood": "gaussian",
-    "model_error_s": 0.1,
+    "noise": "gaussian",
+    "model_error": 0.1,
     "model_error_fraction": 0,
-    "curved": False,
+    "earth_flattening": False,
 }
 
 

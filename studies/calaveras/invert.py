@@ -43,13 +43,15 @@ def main(quick: bool = False, output: Path = HERE / "output") -> dict[str, float
 
     own = np.isin(picks.event, joint["event"].values)
     others = picks[~own & np.isin(picks.event, picks.events[:: 50 if quick else 3])]
-    fixed = {"model_error_s": 0.1, "model_error_fraction": 0, "likelihood": "gaussian"}
+    fixed = {"model_error": 0.1, "model_error_fraction": 0, "noise": "gaussian"}
     fixed["quality_errors"] = ERRORS
     tables = {
         "given model": bs.locate(picks[own], stations, given, VOLUME, **fixed, **shared),
         "joint inversion": joint,
         "other events, given model": bs.locate(others, stations, given, VOLUME, **fixed, **shared),
-        "other events, new model": bs.locate(others, joint.stations, joint.model, VOLUME, **shared),
+        "other events, new model": bs.locate(
+            others, joint.corrected_stations, joint.model, VOLUME, **shared
+        ),
     }
     catalogue = picks.origins.to_dataframe().set_index("event")
     relative = pd.read_csv(folder / "hypoDD.reloc", sep=r"\s+", header=None, dtype={0: str})

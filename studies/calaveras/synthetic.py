@@ -24,7 +24,10 @@ def main(events: int = 200, draw: int = 1, **controls: float) -> dict[str, float
         np.arange(15), places[:, 1] / KM[1], places[:, 0] / KM[0], -1000 * places[:, 2]
     )
     rays = np.linalg.norm(points[:, None, :2] - places[:, :2], axis=2), points[:, 2:], places[:, 2]
-    times = [first_arrival_times(TRUTH.top_km, v, *rays, curved=True) for v in (TRUTH.vp, TRUTH.vs)]
+    times = [
+        first_arrival_times(TRUTH.top_km, v, *rays, earth_flattening=True)
+        for v in (TRUTH.vp, TRUTH.vs)
+    ]
     times = np.stack(times, axis=-1) + delays + rng.normal(0, [0.05, 0.1], (events, 15, 2))
     event, station, phase = np.nonzero(rng.random(times.shape) < [0.7, 0.4])
     arrivals = times[event, station, phase] + 600 * event

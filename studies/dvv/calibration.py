@@ -51,7 +51,7 @@ def without_a_step(kind: str, seed: int) -> bs.DvvSeries:
     else:
         dvv += white + (0 if kind == "white" else 0.05 * synthetic.red_noise(size, 30, rng))
     if kind == "smoothed":
-        return bs.DvvSeries(DAYS, pd.Series(dvv).rolling(21, center=True).mean(), smoothing=21)
+        return bs.DvvSeries(DAYS, pd.Series(dvv).rolling(21, center=True).mean(), smoothing_days=21)
     return bs.DvvSeries(DAYS, dvv)
 
 

@@ -17,8 +17,8 @@ from studies import held_out_picks
 HERE = Path(__file__).parent
 MERAPI = (-7.54, 110.446)
 VOLUME = bs.LocationPrior((-8.2, 110.5), (330, 250), (None, 300))
-LAYERS = bs.VelocityModelPrior(delay_s=(0.005, 2), **held_out_picks.FREE)
-SURVEY = {"volume": VOLUME, "sea_floor": True, "max_residual_s": math.inf}
+LAYERS = bs.VelocityModelPrior(delay_spread=(0.005, 2), **held_out_picks.FREE)
+SURVEY = {"volume": VOLUME, "sea_floor": True, "max_residual": math.inf}
 
 
 def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
@@ -33,13 +33,13 @@ def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
         folder / "output",
         (fitted, stations, model),
         survey={"grid": 60 if quick else 15, **SURVEY},
-        layers={"max_distance_km": 400, "sea_floor": True, "prior": LAYERS, "time_budget": 240},
+        layers={"max_distance": 400, "sea_floor": True, "prior": LAYERS, "time_budget": 240},
         quick=quick,
         posteriors={"3-D posterior, default": {"max_steps": 1600}},
     )
     table = held_out_picks.score(results, held, gross_s=5)
     if not quick:
-        line = {"through": MERAPI, "azimuth": 10, "within_km": 100}
+        line = {"through": MERAPI, "azimuth": 10, "within": 100}
         held_out_picks.describe(results, folder, depths=[0, 15, 30, 60], line=line)
     return table
 

@@ -71,7 +71,7 @@ def invert(paths: bs.Paths, reach: float, **controls: int) -> bs.Posterior:
         depths=DEPTHS,
         datum="sea level",
         elevation=STATIONS,
-        smoothing=SMOOTHING,
+        elevation_smoothing=SMOOTHING,
         synthetic=True,
         time_budget=1800,
         **controls,

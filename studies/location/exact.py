@@ -86,7 +86,7 @@ def compare(
     cells: tuple[int, ...],
 ) -> np.ndarray:
     """For each event: its picks, its outliers, and the distance between the distributions."""
-    result = bs.locate(picks, stations, model, prior, curved=False, seed=1, threads=1)
+    result = bs.locate(picks, stations, model, prior, earth_flattening=False, seed=1, threads=1)
     frame, used = LocalFrame(*prior.centre), result.residuals().query("status == 'used'")
     rows = []
     for event, own in used.groupby("event", sort=False):

@@ -39,7 +39,7 @@ def main(quick: bool = False, figures: Path = sources.HERE) -> Any:
         f"{table['rms_s'].median():.2f} s, 90 % depth interval "
         f"{(table['depth_high_km'] - table['depth_low_km']).median():.1f} km wide"
     )
-    kept = result.select(min_p=3, min_s=1, max_gap_deg=230, max_residual_s=2)
+    kept = result.select(min_p=3, min_s=1, max_gap=230, max_residual=2)
     print(
         f"3 P and 1 S, gap under 230°, residuals under 2 s: {kept.events.sizes['event']:,} events"
     )

@@ -35,10 +35,10 @@ def alaska() -> Inputs:
     )
 
 
-def gaussian(model_error_s: float) -> dict[str, Any]:
+def gaussian(model_error: float) -> dict[str, Any]:
     """The settings of the Gaussian references."""
-    errors = {"model_error_s": model_error_s, "model_error_fraction": 0}
-    return {"likelihood": "gaussian", "curved": False, **errors}
+    errors = {"model_error": model_error, "model_error_fraction": 0}
+    return {"noise": "gaussian", "earth_flattening": False, **errors}
 
 
 def shrink(path: Path) -> None:

@@ -63,7 +63,7 @@ def main(figures: Path = HERE, quick: bool = False) -> dict[str, float]:
                 flush=True,
             )
             if not quick:
-                test = bs.resolution_test(
+                test = bs.map_resolution_test(
                     paths, size=20, sigma=0.2, prior=type(prior)(), seed=1, max_steps=4 * steps
                 )
                 print(f"{name}, ±5 % checkerboard of 20 km: {test}. {test.result.verdict}")

@@ -63,7 +63,7 @@ def make(share: float = 1.0) -> Geometry:
         chosen = np.argsort(score, axis=None, kind="stable")[: round(share * count)]
         event, station = np.unravel_index(chosen, score.shape)
         ends = distance[event, station], places[event, 2], -stations.elevation_m[station] / 1000
-        seconds = first_arrival_times(MODEL.top_km, speeds, *ends, curved=True)
+        seconds = first_arrival_times(MODEL.top_km, speeds, *ends, earth_flattening=True)
         times = 1.27e9 + 600 * event + seconds
         columns.append((event.astype(str), stations.station[station], [phase] * len(event), times))
     picks = bs.Picks(*(np.concatenate(column) for column in zip(*columns, strict=True)), 0.07)

@@ -26,7 +26,7 @@ def redoubt() -> dict:
             folder / "redoubt_vzmodel.txt", columns="top_km,vp_km_s,vp_vs"
         ),
         "volume": bs.LocationPrior((60.49, -152.75), 15, (-3, 20)),
-        "max_distance_km": 25,
+        "max_distance": 25,
         "depths": np.arange(-2, 12.1, 0.5),
     }
 
@@ -38,7 +38,7 @@ def java() -> dict:
         "stations": bs.read_stations(folder / "stat_ft.dat"),
         "model": bs.read_velocity_model(folder / "ref_start.dat"),
         "volume": bs.LocationPrior((-7.8, 110.4), 150, (0, 200)),
-        "max_distance_km": 60,
+        "max_distance": 60,
         "sea_floor": True,
         "depths": np.arange(0, 80.1, 2),
     }

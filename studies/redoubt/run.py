@@ -17,10 +17,10 @@ HERE = Path(__file__).parent
 SUMMIT = (60.485, -152.743)
 VOLUME = bs.LocationPrior((60.5, -152.66), (15, 12), (None, 14))
 # The events form one cluster, so free delays would take up the moveout and leave Vp unbounded.
-LAYERS = bs.VelocityModelPrior(delay_s=0.02, **held_out_picks.FREE)
+LAYERS = bs.VelocityModelPrior(delay_spread=0.02, **held_out_picks.FREE)
 GAUSSIAN = {"outlier_fraction": 0}
 # About as strong and as rough as the model that the sweep of least squares chooses.
-NARROW = {"prior": bs.GaussianFieldPrior(length=1.5, contrast=0.04), "max_residual_s": 2}
+NARROW = {"prior": bs.GaussianFieldPrior(length=1.5, contrast=0.04), "max_residual": 2}
 POSTERIORS = {
     "3-D posterior, narrow and Gaussian": {**NARROW, "noise": GAUSSIAN, "max_steps": 1200},
     "3-D posterior, default": {"max_steps": 800},
@@ -38,13 +38,13 @@ def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
         folder / "output",
         (fitted, stations, model),
         survey={"grid": 4 if quick else 0.75, "volume": VOLUME},
-        layers={"max_distance_km": 25, "min_picks": 8, "prior": LAYERS, "time_budget": 100},
+        layers={"max_distance": 25, "min_picks": 8, "prior": LAYERS, "time_budget": 100},
         quick=quick,
         posteriors=POSTERIORS,
     )
     table = held_out_picks.score(results, held, gross_s=1)
     if not quick:
-        line = {"through": SUMMIT, "azimuth": 0, "within_km": 2}
+        line = {"through": SUMMIT, "azimuth": 0, "within": 2}
         held_out_picks.describe(results, folder, depths=[-0.75, 0.75, 2.25, 4.5], line=line)
     return table
 

@@ -54,7 +54,7 @@ def coverage(
     """The percentage of 90 % intervals that hold the truth, inside the network and outside it."""
     picks, truth = synthetic_picks(size, outliers, seed)
     result = bs.locate(
-        picks, STATIONS, MODEL, PRIOR, likelihood=likelihood, synthetic=True, seed=seed, threads=1
+        picks, STATIONS, MODEL, PRIOR, noise=likelihood, synthetic=True, seed=seed, threads=1
     )
     found = result.catalogue().loc[truth.index].rename(columns=lambda c: c.removesuffix("_km"))
     held = {

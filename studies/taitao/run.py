@@ -29,7 +29,10 @@ CASES = ("best", "sparse")
 
 def travel_times(is_s: np.ndarray, *ends: np.ndarray) -> np.ndarray:
     """Exact first arrivals, for distances, depths of events and depths of stations in km."""
-    p, s = (first_arrival_times(MODEL.top_km, v, *ends, curved=True) for v in (MODEL.vp, MODEL.vs))
+    p, s = (
+        first_arrival_times(MODEL.top_km, v, *ends, earth_flattening=True)
+        for v in (MODEL.vp, MODEL.vs)
+    )
     return np.where(is_s, s, p)
 
 
@@ -57,7 +60,7 @@ def relocate(events: pd.DataFrame, case: str) -> bs.Posterior:
     picks = bs.Picks(event, STATIONS.station[station], np.where(is_s, "S", "P"), time, sigma)
     # Some published depths would be in the sea, so they are read as from a level network.
     level = bs.Stations(STATIONS.station, STATIONS.latitude, STATIONS.longitude)
-    errors = {"likelihood": "gaussian", "model_error_fraction": share}
+    errors = {"noise": "gaussian", "model_error_fraction": share}
     return bs.locate(picks, level, MODEL, PRIOR, **errors, synthetic=True, seed=1, threads=1)
 
 

@@ -17,7 +17,7 @@ def files(tmp_path, monkeypatch):
 
 
 def test_the_command_writes_the_result_the_catalogue_and_the_figure(tmp_path, capsys):
-    options = f"--vp-vs {6 / 3.5} --seed 1 --centre -20 30 --depth-km -1 15 --quakeml out.xml"
+    options = f"--vp-vs {6 / 3.5} --seed 1 --centre -20 30 --depth -1 15 --quakeml out.xml"
     assert main([*FILES, *options.split(), "--residuals", "residuals.csv"]) == 0
     assert "1 of 2 events located" in capsys.readouterr().out
     assert pd.read_csv("picks_catalogue.csv")["depth_km"][0] == pytest.approx(6, abs=0.1)

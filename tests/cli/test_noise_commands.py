@@ -20,11 +20,11 @@ def test_from_a_folder_of_waveforms_to_paths(tmp_path, monkeypatch, capsys):
     assert "bad.mseed" in pd.read_csv("correlations/notes.csv")["where"][0]
     assert pd.read_csv("correlations/pairs.csv").snr_positive.max() > 10
 
-    assert main(["dispersion", "correlations", "--periods", "2,3", "--pair-figures", "each"]) == 0
+    assert main(["dispersion", "correlations", "--periods", "2,3", "--figures", "each"]) == 0
     assert "1 of 1 pairs accepted" in capsys.readouterr().out
     paths = bs.read_paths("paths.csv")
     assert np.allclose(paths.velocity_km_s, 3 - 0.5 / paths.period_s, 0.015) and len(paths) == 2
-    assert pd.read_csv("paths-report.csv").probability[0] > 0.9
+    assert pd.read_csv("paths_report.csv").probability[0] > 0.9
     for name in ("paths.png", "each/A_B_rayleigh.png", "correlations/section.png"):
         assert (tmp_path / name).stat().st_size > 10000
     assert main(["dispersion", "correlations", "--stations", "paths.csv"]) == 2

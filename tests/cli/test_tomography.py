@@ -5,7 +5,16 @@ from tomograms import EVENTS, MODEL, SIGMA, STATIONS, TILTED, picks_in
 import bayes_seis as bs
 from bayes_seis.cli import main
 
-FILES = ["tomography", "picks.csv", "stations.csv", "model.csv", "--grid", "6,4", "--threads", "1"]
+FILES = [
+    "tomography",
+    "picks.csv",
+    "stations.csv",
+    "model.csv",
+    "--spacing",
+    "6,4",
+    "--threads",
+    "1",
+]
 CLASSICAL = ["--least-squares", "--damping", "0.1", "--smoothing", "0.25,1"]
 
 

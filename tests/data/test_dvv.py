@@ -97,13 +97,13 @@ def test_drivers_keep_the_days_that_have_no_dvv():
 
 
 def test_a_series_survives_its_table_and_its_dataframe(tmp_path):
-    labels = {"flag": ["", "edge", ""], "smoothing": 5, "synthetic": True}
+    labels = {"flag": ["", "edge", ""], "smoothing_days": 5, "synthetic": True}
     series = bs.DvvSeries(TIMES, DVV, [0.1, np.nan, 0.3], 0.9, drivers={"rain": DVV}, **labels)
     series.to_csv(tmp_path / "dvv.csv")
     for source in (tmp_path / "dvv.csv", series.to_dataframe().set_index("time")):
         again = bs.read_dvv(source)
         pd.testing.assert_frame_equal(again.to_dataframe(), series.to_dataframe())
-        assert (again.smoothing, again.synthetic) == (5, True)
+        assert (again.smoothing_days, again.synthetic) == (5, True)
     assert series.between(2020.25, "2021-01-01").dvv.tolist() == [-0.25]
 
 

@@ -57,7 +57,7 @@ def least_squares():
 @sample
 def checkerboard():
     prior = bs.GaussianFieldPrior()
-    return bs.resolution_test(survey(stations=10), size=30, grid=8.0, prior=prior, **BRIEF)
+    return bs.map_resolution_test(survey(stations=10), size=30, grid=8.0, prior=prior, **BRIEF)
 
 
 @sample
@@ -91,7 +91,7 @@ def catalogue():
 
 @sample
 def velocity_model():
-    return bs.invert_velocity_model(*catalogue(), curved=False, synthetic=True, **BRIEF)
+    return bs.invert_velocity_model(*catalogue(), earth_flattening=False, synthetic=True, **BRIEF)
 
 
 @sample

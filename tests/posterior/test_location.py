@@ -82,9 +82,9 @@ def test_the_pointwise_likelihood_sums_to_the_samplers(result):
 @pytest.mark.parametrize(
     ("filters", "kept"),
     [
-        ({"min_p": 3, "min_s": 1, "max_gap_deg": 230, "max_residual_s": 2}, ["good"]),
+        ({"min_p": 3, "min_s": 1, "max_gap": 230, "max_residual": 2}, ["good"]),
         ({"min_p": 6}, ["good", ODD, "007", "late"]),
-        ({"max_nearest_km": 10, "max_rms_s": 0.1, "at_edge": False}, ["good", "007", "late"]),
+        ({"max_nearest": 10, "max_rms": 0.1, "at_edge": False}, ["good", "007", "late"]),
         ({"events": ["few", "007"]}, ["007", "few"]),
         ({"events": {"late"}}, ["late"]),
         ({"events": np.arange(5) < 2}, ["good", ODD]),

@@ -122,7 +122,7 @@ def test_locate_finds_the_events_in_the_model(result):
     picks = picks[(picks.event_index < 2) & np.isin(picks.station, ["ST0", "ST3", "ST6", "ST12"])]
     located = bs.locate(
         picks, result.corrected_stations, result.model, VOLUME, model_error_fraction=0,
-        curved=False, seed=1, threads=1,
+        earth_flattening=False, seed=1, threads=1,
     ).catalogue()  # fmt: skip
     found = np.column_stack([*FRAME.to_xy(located.latitude, located.longitude), located.depth_km])
     assert found == pytest.approx(EVENTS[:2], abs=0.05)
@@ -130,13 +130,13 @@ def test_locate_finds_the_events_in_the_model(result):
 
 def test_a_section_projects_the_events_within_its_width(result):
     start, end = FRAME.to_geographic(-15, -15), FRAME.to_geographic(5, 5)
-    section = result.section(start, end, within_km=4)
+    section = result.section(start, end, within=4)
     along, right = ((EVENTS[:39, :2] + 15) @ np.array([[1, 1], [1, -1]]) / np.sqrt(2)).T
     near = (np.abs(right) <= 4) & (along <= 20 * np.sqrt(2))
     assert section["event"].values.tolist() == np.flatnonzero(near).astype(str).tolist()
     assert section["event_distance"].values == pytest.approx(along[near], abs=0.02)
     assert section["event_offset"].values == pytest.approx(right[near], abs=0.02)
-    panels = result.plot_section(start=start, end=end, within_km=4, variable="vp_vs")
+    panels = result.plot_section(start=start, end=end, within=4, variable="vp_vs")
     assert near.sum() in [len(marks.get_offsets()) for marks in panels["mean"].collections]
 
 

@@ -22,7 +22,7 @@ Label = tuple[str, str, int, str]  # wave, kind, mode and name
 
 
 def read_curves(
-    path: Any,
+    source: Any,
     *,
     sigma: ArrayLike | None = None,
     wave: str | None = None,
@@ -43,14 +43,14 @@ def read_curves(
     """
     wave = None if wave is None else checks.choice(wave, "wave", WAVES)
     kind = None if kind is None else checks.choice(kind, "kind", KINDS)
-    source = load(path, columns, sheet, encoding)
+    file = load(source, columns, sheet, encoding)
     found: list[tuple[Label, Records]] = []
-    for records in parse(source, "curves", FORMATS, format):
+    for records in parse(file, "curves", FORMATS, format):
         if records:
-            fill_labels(source, records, wave, kind)
+            fill_labels(file, records, wave, kind)
             found += _separate(records, mode or 0)
     if not found:
-        raise source.error("the file holds no curve")
+        raise file.error("the file holds no curve")
     chosen = [
         (label, records)
         for label, records in found
@@ -59,26 +59,26 @@ def read_curves(
         )
     ]
     if not chosen:
-        raise source.error(f"no curve is the one asked for; there are {_listed(dict(found))}")
+        raise file.error(f"no curve is the one asked for; there are {_listed(dict(found))}")
     # An error in km/s says nothing of an H/V ratio that shares the file.
     ratios_only = all(label[1] == "ellipticity" for label, _ in chosen)
     return [
-        _build(source, label, records, sigma if ratios_only or label[1] != "ellipticity" else None)
+        _build(file, label, records, sigma if ratios_only or label[1] != "ellipticity" else None)
         for label, records in chosen
     ]
 
 
-def read_curve(path: Any, **options: Any) -> DispersionCurve:
+def read_curve(source: Any, **options: Any) -> DispersionCurve:
     """The one curve in a file, or the one chosen with `wave`, `kind` and `mode`.
 
     Takes the arguments of `read_curves`: `sigma`, `wave`, `kind`, `mode`, `columns`, `format`,
     `sheet` and `encoding`.
     """
-    curves = read_curves(path, **options)
+    curves = read_curves(source, **options)
     if len(curves) > 1:
         listed = _listed([(c.wave, c.kind, c.mode, c.name or "") for c in curves])
         raise InputError(
-            f"{name_of(path)} holds {len(curves)} curves: {listed}. Choose one with wave=, "
+            f"{name_of(source)} holds {len(curves)} curves: {listed}. Choose one with wave=, "
             "kind= and mode=, or read them all with read_curves"
         )
     return curves[0]

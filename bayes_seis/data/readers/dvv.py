@@ -22,7 +22,7 @@ def read_dvv(
     station: str | None = None,
     component: str | None = None,
     min_correlation: float | None = None,
-    smoothing: float | None = None,
+    smoothing_days: float | None = None,
     day_first: bool | None = None,
     columns: Columns | None = None,
     sheet: str | None = None,
@@ -33,7 +33,7 @@ def read_dvv(
     Times are dates, decimal years or Unix times. `unit` is "percent" or "fraction", where the
     heading does not say. `station` and `component` choose rows; components that are left, and the
     two sides of a correlation, are averaged. Values below `min_correlation` are flagged, or left
-    out of such an average. `smoothing` is the length in days of a centred moving mean that made
+    out of such an average. `smoothing_days` is the length of a centred moving mean that made
     the series. Other columns of numbers become its `drivers`.
     """
     unit = None if unit is None else checks.choice(unit, "unit", list(dvv_table.UNITS))
@@ -52,8 +52,8 @@ def read_dvv(
     records = _without_copies(records.where(~np.isnan(table["dvv"])))
     if not records:
         raise file.error("no row has a value of dv/v")
-    if smoothing is None:
-        smoothing = _stated_smoothing(file, records)
+    if smoothing_days is None:
+        smoothing_days = _stated_smoothing(file, records)
 
     components = np.unique(records.columns["component"])
     parts = []
@@ -67,7 +67,7 @@ def read_dvv(
     synthetic = (records.columns["origin"] == "synthetic").any()
     return DvvSeries(
         **_averaged(parts),
-        smoothing=smoothing,
+        smoothing_days=smoothing_days,
         drivers=driven,
         name=stations[0],
         synthetic=synthetic,

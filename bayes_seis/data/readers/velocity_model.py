@@ -33,7 +33,7 @@ FORMATS = {
 
 
 def read_velocity_model(
-    path: Any,
+    source: Any,
     vp_vs: ArrayLike | None = None,
     *,
     gradient: bool | None = None,
@@ -49,10 +49,10 @@ def read_velocity_model(
     the header does not. `format` is "table", "nonlinloc", "lotos", "seisan", "hypo71", "velest"
     or "hypoinverse"; by default the content decides.
     """
-    source = load(path, columns, sheet, encoding)
-    records = parse(source, "model", FORMATS, format)
+    file = load(source, columns, sheet, encoding)
+    records = parse(file, "model", FORMATS, format)
     if not records:
-        raise source.error("found no velocity model")
+        raise file.error("found no velocity model")
     arguments = records.columns
     if vp_vs is not None:
         arguments |= {"vs": None, "vp_vs": vp_vs}
@@ -61,6 +61,6 @@ def read_velocity_model(
     elif arguments.get("gradient", False) is None:
         arguments["gradient"] = bool((np.diff(arguments["top_km"]) == 0).any())
         reading = "nodes with gradients between them" if arguments["gradient"] else "layer tops"
-        checks.announce(f"{source.name}: the depths are read as {reading}; gradient= settles it")
+        checks.announce(f"{file.name}: the depths are read as {reading}; gradient= settles it")
     with records.naming_rows():
         return VelocityModel(**arguments)

@@ -113,7 +113,7 @@ class MeasuredPaths(Paths):
             sentences.append(sentence + f"; rejected: {others}" * bool(others) + ".")
         return " ".join(sentences)
 
-    def save_report(self, path: PathLike) -> None:
+    def report_to_csv(self, path: PathLike) -> None:
         """Write the report as CSV."""
         self._report.to_csv(path)
 

@@ -28,7 +28,7 @@ def count(value: Any, name: str) -> int:
     return int(number(value, name))
 
 
-def trigger_settings(band: Any, min_phases: Any, dead_time: Any, **positive: Any) -> Settings:
+def trigger_settings(band: Any, min_stations: Any, dead_time: Any, **positive: Any) -> Settings:
     given = {name: number(value, name) for name, value in positive.items()}
     given["dead_time"] = 0.0 if np.array_equal(dead_time, 0) else number(dead_time, "dead_time")
     for name in ("lta", "dead_time", "window"):
@@ -39,7 +39,9 @@ def trigger_settings(band: Any, min_phases: Any, dead_time: Any, **positive: Any
             f"threshold is {given['threshold']:g}; it must lie between 1 and lta / sta, which is "
             f"{given['lta'] / given['sta']:g} and the most that the ratio can reach"
         )
-    return Settings(interval(band, "band"), min_phases=count(min_phases, "min_phases"), **given)
+    return Settings(
+        interval(band, "band"), min_stations=count(min_stations, "min_stations"), **given
+    )
 
 
 def time_span(archive: Archive, start: Any, end: Any) -> tuple[float, float]:

@@ -46,7 +46,7 @@ def detect_earthquakes(
     lta: float = 30.0,
     threshold: float = 5.0,
     dead_time: float = 20.0,
-    min_phases: int = 4,
+    min_stations: int = 4,
     window: float = 10.0,
     tolerance: float = 0.5,
     threads: int | None = None,
@@ -60,7 +60,7 @@ def detect_earthquakes(
     headers give the positions.
 
     A station triggers when its energy in `band` (Hz) over `sta` seconds is `threshold` times that
-    over `lta` seconds, and then rests for `dead_time` seconds. A detection is `min_phases`
+    over `lta` seconds, and then rests for `dead_time` seconds. A detection is `min_stations`
     stations triggering within `window` seconds.
 
     With a 1-D `model`, onsets are sorted into events by their moveout, also within the dead time.
@@ -71,7 +71,7 @@ def detect_earthquakes(
     (docs/cluster.md).
     """
     settings = arguments.trigger_settings(
-        band, min_phases, dead_time, sta=sta, lta=lta, threshold=threshold, window=window
+        band, min_stations, dead_time, sta=sta, lta=lta, threshold=threshold, window=window
     )
     tolerance = number(tolerance, "tolerance")
     archive = Archive(waveforms, channels)
@@ -81,8 +81,8 @@ def detect_earthquakes(
     if model is not None:
         sensors, places = _placed(sensors, known, archive.notes)
         _require_enough(sensors, settings, archive.notes)
-        if settings.min_phases < 3:
-            raise InputError("moveout cannot be checked with min_phases below 3; give no model")
+        if settings.min_stations < 3:
+            raise InputError("moveout cannot be checked with min_stations below 3; give no model")
         moveout = Moveout(places, arguments.as_model(model), tolerance)
     _require_enough(sensors, settings, archive.notes)
 
@@ -111,7 +111,7 @@ def detect_earthquakes(
             bar.show((done + 1) / len(stretches), f"{len(events):,} events")
     if not events:
         counts = f"{n_triggers:,} triggers and {n_coincidences:,} coincidences"
-        remedy = "lower threshold or min_phases, or widen window"
+        remedy = "lower threshold or min_stations, or widen window"
         if n_coincidences and moveout:
             remedy = "none fits the model; check it and the positions, or raise tolerance"
         archive.notes.add("no earthquakes", counts, remedy)
@@ -179,10 +179,10 @@ def _placed(sensors: Sensors, known: Stations | None, notes: Notes) -> tuple[Sen
 
 
 def _require_enough(sensors: Sensors, settings: Settings, notes: Notes) -> None:
-    if len(sensors) < settings.min_phases:
+    if len(sensors) < settings.min_stations:
         problem = (
-            f"a detection needs {settings.min_phases} stations and {len(sensors)} can be used; "
-            "lower min_phases, or use pick_onsets for a single record."
+            f"a detection needs {settings.min_stations} stations and {len(sensors)} can be used; "
+            "lower min_stations, or use pick_onsets for a single record."
         )
         raise InputError(" ".join([problem, *notes.lines(routine=False)]))
 

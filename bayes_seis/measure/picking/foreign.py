@@ -20,15 +20,15 @@ _COPIED = ("network", "quality", "channel", "polarity")
 
 
 def associate_picks(
-    picks: Any, stations: Any, model: Any, *, min_phases: int = 6, tolerance: float = 0.5
+    picks: Any, stations: Any, model: Any, *, min_picks: int = 6, tolerance: float = 0.5
 ) -> Picks:
     """Sort P and S picks into earthquakes by their moveout, whatever events they came in.
 
     `picks` is a list of ObsPy picks, a `Picks`, or whatever `read_picks` takes. An event needs
-    `min_phases` picks, with P at three stations; any four fit some source, so the default is more.
+    `min_picks` picks, with P at three stations; any four fit some source, so the default is more.
     `tolerance` is that of `detect_earthquakes`. The picks that are left over are warned of.
     """
-    least, tolerance = arguments.count(min_phases, "min_phases"), number(tolerance, "tolerance")
+    least, tolerance = arguments.count(min_picks, "min_picks"), number(tolerance, "tolerance")
     given, known = _as_picks(picks), arguments.as_stations(stations)
     given = given[np.argsort(given.time, kind="stable")]
     rows = known.index_of(given.network, given.station)

@@ -65,7 +65,7 @@ def unchecked_events(
             if record and (s := pick_s(record, p.time, latest=latest)):
                 onsets[S, station] = s
             following[station] = p.time
-    return [onsets for onsets in events if _usable(onsets) >= settings.min_phases]
+    return [onsets for onsets in events if _usable(onsets) >= settings.min_stations]
 
 
 def associated_events(
@@ -81,7 +81,7 @@ def associated_events(
         arrival = event.source.arrival[P]
         live = [s for s in np.argsort(arrival).tolist() if _covering(network[s], arrival[s])]
         near = np.isin(live[: len(seen)], seen).sum()
-        return len(seen) >= settings.min_phases and bool(min(2 * near, 3 * steep) >= len(seen))
+        return len(seen) >= settings.min_stations and bool(min(2 * near, 3 * steep) >= len(seen))
 
     events = associate(candidates, moveout, credible, coda=True)
     picked = []
@@ -89,7 +89,7 @@ def associated_events(
         others = [other.members for other in events if other is not event]
         taken = np.concatenate([np.empty(0, dtype=int), *others])
         picked.append(_picked(network, event, candidates, taken, moveout))
-    return [onsets for onsets in picked if _usable(onsets) >= settings.min_phases]
+    return [onsets for onsets in picked if _usable(onsets) >= settings.min_stations]
 
 
 def _usable(onsets: Onsets) -> int:

@@ -19,7 +19,7 @@ class Settings(NamedTuple):
     lta: float
     threshold: float
     dead_time: float
-    min_phases: int
+    min_stations: int
     window: float
 
 
@@ -66,7 +66,7 @@ def station_triggers(records: Iterable[Record], station: int, settings: Settings
 
 
 def coincidences(triggers: Sequence[Trigger], settings: Settings) -> list[list[Trigger]]:
-    """Groups in which `min_phases` stations trigger within `window`, with one trigger a station.
+    """Groups in which `min_stations` stations trigger within `window`, with one trigger a station.
 
     A group goes on taking stations for as long as the coincidence holds, so a wave that needs
     longer than `window` to cross the network makes one group.
@@ -77,7 +77,7 @@ def coincidences(triggers: Sequence[Trigger], settings: Settings) -> list[list[T
     groups: list[dict[int, Trigger]] = []
     taken = 0
     for first, stop in enumerate(stops):
-        if len({trigger.station for trigger in ordered[first:stop]}) < settings.min_phases:
+        if len({trigger.station for trigger in ordered[first:stop]}) < settings.min_stations:
             continue
         if first >= taken:
             groups.append({})
@@ -86,4 +86,4 @@ def coincidences(triggers: Sequence[Trigger], settings: Settings) -> list[list[T
                 groups.append({})
             groups[-1][trigger.station] = trigger
         taken = stop
-    return [list(group.values()) for group in groups if len(group) >= settings.min_phases]
+    return [list(group.values()) for group in groups if len(group) >= settings.min_stations]

@@ -41,7 +41,7 @@ class Shared(NamedTuple):
     rows: Correlations
     trials: Floats
     clocks: dict[str, Clock]
-    smoothing: float | None
+    smoothing_days: float | None
     min_correlation: float | None
     name: str
 
@@ -70,7 +70,7 @@ class DvvMeasurement(DvvSeries):
             peaks.sigma,
             peaks.correlation,
             flag=flag,
-            smoothing=shared.smoothing,
+            smoothing_days=shared.smoothing_days,
             name=shared.name + f" ({labels[0]})" * (len(labels) == 1),
             synthetic=shared.rows.synthetic,
         )

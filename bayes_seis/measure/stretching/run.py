@@ -40,7 +40,7 @@ def measure_dvv(
     side: str = "both",
     max_stretch: float = 1.0,
     trials: int = 1000,
-    stack: float | None = None,
+    stack_days: float | None = None,
     min_correlation: float | None = None,
     clock: bool = True,
     velocity: float = 1.0,
@@ -59,7 +59,7 @@ def measure_dvv(
         `Correlations` or an array (row, lag).
     side: "both", "positive" or "negative" lags.
     max_stretch, trials: the range in percent either way, and the number of values tried in it.
-    stack: the length in days of a centred moving stack.
+    stack_days: the length in days of a centred moving stack.
     min_correlation: flag the days below this coefficient, such as 0.7.
     clock: estimate the clock errors of pairs, and correct those that are significant.
     threads, executor: stations or pairs are spread over these (docs/cluster.md).
@@ -90,7 +90,7 @@ def measure_dvv(
         limits,
         side,
         np.linspace(-stretch, stretch, int(trials)),
-        0.0 if stack is None else number(stack, "stack"),
+        0.0 if stack_days is None else number(stack_days, "stack_days"),
         request.reference_days(rows, reference),
         request.reference_traces(rows, reference),
     )
@@ -265,8 +265,8 @@ def _result(
     ]
     name = f"{names[0] if len(names) == 1 else 'network'} {'+'.join(np.unique(rows.component))}"
     spacing = np.median(np.diff(rows.days)) / DAY if len(rows.days) > 1 else np.inf
-    smoothing = job.stack if job.stack > spacing else None
-    shared = Shared(rows, job.trials, clocks, smoothing, least, name)
+    smoothing_days = job.stack if job.stack > spacing else None
+    shared = Shared(rows, job.trials, clocks, smoothing_days, least, name)
     parts = {}
     for (b, w), tally in tallies.items():
         window = job.windows[:, w, 0].min(), job.windows[:, w, 1].max()

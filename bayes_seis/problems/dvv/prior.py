@@ -83,7 +83,7 @@ class DvvPrior:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    def completed(self, samples: Samples, drivers: Mapping[str, Driver]) -> DvvPrior:
+    def _completed(self, samples: Samples, drivers: Mapping[str, Driver]) -> DvvPrior:
         """This prior with nothing left open."""
         days, window = samples.sampling.days, samples.sampling.window
         span, known = float(np.ptp(days)), days_of(self.events)

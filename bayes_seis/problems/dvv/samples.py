@@ -34,7 +34,7 @@ class Samples(NamedTuple):
 
 
 def prepare(
-    series: DvvSeries, smoothing: float | None, trailing: bool, events: Sequence[str] = ()
+    series: DvvSeries, smoothing_days: float | None, trailing: bool, events: Sequence[str] = ()
 ) -> Samples:
     """Leave out flagged rows, thin a smoothed series, and widen the errors of outliers."""
     rows = np.flatnonzero(series.flag == "")
@@ -43,10 +43,10 @@ def prepare(
     days, values = days_of(series.time[rows]), series.dvv[rows]
     if not (np.diff(days) > 0).all():
         raise InputError("the series holds a time twice")
-    window = _unstated_window(days, values) if smoothing is None else smoothing
+    window = _unstated_window(days, values) if smoothing_days is None else smoothing_days
     if trailing:
         if not window:
-            raise InputError("trailing needs the window's length; give smoothing= in days")
+            raise InputError("trailing needs the window's length; give smoothing_days= in days")
         days = days - max(window - np.median(np.diff(days)), 0) / 2
     stated = bool(np.isfinite(series.sigma[rows]).any())
     sigma = _errors(series.sigma[rows]) if stated else np.ones(len(rows))
@@ -129,13 +129,13 @@ def _unstated_window(days: Floats, values: Floats) -> float:
         window = float(lags[significance.argmax()] * spacing)
         checks.announce(
             f"the series looks like a moving mean over {window:.4g} days, and is modelled as one; "
-            "smoothing= settles it, and trailing=True says that the window is not centred"
+            "smoothing_days= settles it, and trailing=True says that the window is not centred"
         )
         return window
     if first[0] > 0.2:
         checks.announce(
             "the series looks smoothed or interpolated, so a ramp may be read as many steps; "
-            "give the window in days as smoothing=, or smoothing=0 if there is none"
+            "give the window in days as smoothing_days=, or smoothing_days=0 if there is none"
         )
     return 0.0
 

@@ -48,7 +48,7 @@ class GaussianFieldProblem(FieldProblem):
         guess: Estimate | None = None,
         pinned: bool = False,
     ) -> None:
-        self.prior, *self.others = (prior.completed(data) for prior in priors)
+        self.prior, *self.others = (prior._completed(data) for prior in priors)
         system = System(data, [self.prior, *self.others])
         self.data, self.basis = data, system.basis
         self.hyperparameters = hyperparameters = system.hyperparameters

@@ -119,7 +119,7 @@ class Basis:
 
 
 class System:
-    """One solver for linear data under Gaussian priors, which must be `completed`."""
+    """One solver for linear data under Gaussian priors, which must be completed."""
 
     def __init__(self, data: LinearData, priors: Sequence[GaussianFieldPrior]) -> None:
         self.data, self.basis = data, Basis(data, priors)

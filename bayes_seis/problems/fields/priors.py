@@ -70,7 +70,7 @@ class VoronoiPrior:
         object.__setattr__(self, "contrast", _contrast(self.contrast))
         log_count_prior(self.count_prior or "uniform", 1, 2)
 
-    def completed(self, data: LinearData) -> VoronoiPrior:
+    def _completed(self, data: LinearData) -> VoronoiPrior:
         """With what was left open derived from the size of the problem."""
         count, cells = self.count_prior, self.cells
         if count is None and cells is None:
@@ -110,7 +110,7 @@ class GaussianFieldPrior:
         if not (isinstance(self.smoothness, numbers.Real) and 0 < self.smoothness <= 10):
             raise InputError(f"smoothness is {self.smoothness!r}; give a number above 0, up to 10")
 
-    def completed(self, data: LinearData) -> GaussianFieldPrior:
+    def _completed(self, data: LinearData) -> GaussianFieldPrior:
         """With what was left open derived from the grid."""
         if self.length is not None:
             return self

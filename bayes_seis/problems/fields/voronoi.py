@@ -182,7 +182,7 @@ class VoronoiProblem(FieldProblem):
         dense: bool | None = None,
         guess: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.data, (self.prior, *self.others) = data, (prior.completed(data) for prior in priors)
+        self.data, (self.prior, *self.others) = data, (prior._completed(data) for prior in priors)
         self.hyperparameters = Hyperparameters(
             data, self.prior.contrast, others=[(prior.contrast, 1.0) for prior in self.others]
         )

@@ -66,7 +66,7 @@ class Locator:
             self.tables,
             job.table,
             job.time,
-            sigma**2 + noise.model_error_s**2,
+            sigma**2 + noise.model_error**2,
             weight / weight.sum(),
             noise.model_error_fraction,
             noise.outlier_rate,

@@ -45,13 +45,13 @@ def locate(
     model: VelocityModel | VelocityGrid,
     prior: LocationPrior | None = None,
     *,
-    likelihood: str = "robust",
+    noise: str = "robust",
     outlier_rate: float = 0.05,
     quality_errors: Sequence[float] | Mapping[int, float] = QUALITY_ERRORS,
-    model_error_s: float = 0.0,
+    model_error: float = 0.0,
     model_error_fraction: float = 0.02,
     delays: bool = True,
-    curved: bool = True,
+    earth_flattening: bool = True,
     sea_floor: bool = False,
     max_megabytes: float = 256,
     synthetic: bool = False,
@@ -61,12 +61,12 @@ def locate(
     """The posterior of each event's latitude, longitude, depth and origin time.
 
     prior: the search volume; what it leaves open is derived from the picks, and printed.
-    likelihood: "robust" takes a share `outlier_rate` of picks to be outliers; "gaussian" none.
+    noise: "robust" takes a share `outlier_rate` of picks to be outliers; "gaussian" none.
     quality_errors: the error in s for the quality codes 0 to 3, of picks with no `sigma_s`.
-    model_error_s, model_error_fraction: seconds, and a fraction of the travel time, both added to
+    model_error, model_error_fraction: seconds, and a fraction of the travel time, both added to
         each pick's error in quadrature.
     delays: apply the stations' delays.
-    curved: allow for the Earth's curvature.
+    earth_flattening: allow for the Earth's curvature.
     sea_floor: stations below sea level have water above them, not rock.
     max_megabytes: the most that the travel-time tables may take.
     synthetic: label the result and its figures as made from synthetic data.
@@ -75,8 +75,8 @@ def locate(
         events together, and unlimited by default; `checkpoint` is a folder.
     """
     settings = Controls.of({"time_budget": math.inf, **controls})
-    robust = checks.choice(likelihood, "likelihood", ("robust", "gaussian")) == "robust"
-    noise = PickNoise(model_error_s, model_error_fraction, outlier_rate if robust else 0.0)
+    robust = checks.choice(noise, "noise", ("robust", "gaussian")) == "robust"
+    errors = PickNoise(model_error, model_error_fraction, outlier_rate if robust else 0.0)
     if not isinstance(prior, LocationPrior | None):
         raise InputError(f"prior must be a LocationPrior, not {type(prior).__name__}")
     arrivals = prepare(picks, stations, quality_errors, bool(delays))
@@ -87,7 +87,7 @@ def locate(
 
     counts = np.diff(arrivals.first)
     events = np.flatnonzero(counts >= FEWEST_PICKS)
-    used = (prior or LocationPrior()).completed(
+    used = (prior or LocationPrior())._completed(
         arrivals, events if len(events) else np.flatnonzero(counts), model
     )
     if used != prior:
@@ -96,7 +96,10 @@ def locate(
         _check_top(prior or LocationPrior(), used)
     frame = model.frame if isinstance(model, VelocityGrid) else LocalFrame(*used.centre)
     box = used.box(frame)
-    options: dict[str, Any] = {"curved": bool(curved), "sea_floor": bool(sea_floor)}
+    options: dict[str, Any] = {
+        "earth_flattening": bool(earth_flattening),
+        "sea_floor": bool(sea_floor),
+    }
     tables, table = build_tables(
         model,
         arrivals,
@@ -109,7 +112,7 @@ def locate(
 
     draws = stored_draws(settings)
     stride = min(math.ceil(len(table) * settings.chains * draws / PICK_VALUES), draws // 10)
-    locator = Locator(tables, frame, box, noise, draws, stride, time.time() + settings.time_budget)
+    locator = Locator(tables, frame, box, errors, draws, stride, time.time() + settings.time_budget)
     saved = settings.checkpoint is not None
     tasks = Tasks(settings, _fingerprint(locator, picks, arrivals, settings) if saved else "")
     events, jobs, kept = events[mine[events]], [], kept_of(len(table), settings.hold_out)
@@ -127,26 +130,26 @@ def locate(
         for start, result in zip(starts, results, strict=True):
             collector.add(events[start : start + BATCH], result)
 
-    groups = collector.groups(tasks.seed, fixed_depth=np.ptp(used.depth_km) < THINNEST)
+    groups = collector.groups(tasks.seed, fixed_depth=np.ptp(used.depth) < THINNEST)
     groups = of_events(groups, mine) if share else groups
     _report(groups["events"])
     converged, verdict = judge(groups["events"], settings.target_ess)
     approximations = ["the velocity model is fixed, and its errors are independent between picks"]
-    approximations += ["interpolated travel-time tables"] + ["flat Earth"] * (not curved)
+    approximations += ["interpolated travel-time tables"] + ["flat Earth"] * (not earth_flattening)
     return assemble.finish(
         "location",
         groups,
         converged=converged,
         verdict=f"{verdict} {share.notice}" if share else verdict,
-        prior=f"{used}\n{noise}",
+        prior=f"{used}\n{errors}",
         settings={
             "seed": tasks.seed,
             **{name: getattr(settings, name) for name in ("chains", "sampler")},
             "use_data": bool(settings.use_data),
             "target_ess": float(settings.target_ess),
             **({"held_out": len(settings.hold_out)} if settings.hold_out else {}),
-            "likelihood": "robust" if noise.outlier_rate else "gaussian",
-            **vars(noise),
+            "noise": "robust" if errors.outlier_rate else "gaussian",
+            **vars(errors),
             "delays": bool(delays),
             **options,
             "model": repr(model),
@@ -183,11 +186,11 @@ def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
 
 
 def _check_top(given: LocationPrior, used: LocationPrior) -> None:
-    if (given.depth_km or (None,))[0] is None and used.depth_km[0] > BURIED:
+    if (given.depth or (None,))[0] is None and used.depth[0] > BURIED:
         checks.announce(
-            f"no event is sought above the highest station, {used.depth_km[0]:g} km below sea "
+            f"no event is sought above the highest station, {used.depth[0]:g} km below sea "
             "level; if the stations are in boreholes or a mine, give the top in the prior's "
-            "depth_km (--depth-km), and if they are under water, say sea_floor=True (--sea-floor)"
+            "depth (--depth), and if they are under water, say sea_floor=True (--sea-floor)"
         )
 
 

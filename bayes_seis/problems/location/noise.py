@@ -15,13 +15,13 @@ from bayes_seis.problems.location.likelihood import NORMAL_PEAK, OUTLIER_PEAK, O
 class PickNoise:
     """What is added to each pick's own error, and the share of picks that are outliers."""
 
-    model_error_s: float
+    model_error: float
     model_error_fraction: float
     outlier_rate: float
 
     def __post_init__(self) -> None:
         for name, most, example in (
-            ("model_error_s", 100, "0.1"),
+            ("model_error", 100, "0.1"),
             ("model_error_fraction", 0.5, "0.02 for 2 %"),
             ("outlier_rate", 0.5, "0.05 for 5 %"),
         ):
@@ -32,7 +32,7 @@ class PickNoise:
 
     def scale(self, sigma: np.ndarray, travel: np.ndarray) -> np.ndarray:
         """The standard deviation of a good pick, from its own error and its travel time."""
-        return np.sqrt(sigma**2 + self.model_error_s**2 + (self.model_error_fraction * travel) ** 2)
+        return np.sqrt(sigma**2 + self.model_error**2 + (self.model_error_fraction * travel) ** 2)
 
     def _parts(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         square = z * z

@@ -25,13 +25,13 @@ class LocationPrior:
     """A box in which every place is equally likely. What is left out is derived from the picks.
 
     centre: latitude and longitude.
-    half_width_km: from the centre to the sides; one number, or (east, north).
-    depth_km: (top, bottom) below sea level, either of which may be None; or one fixed depth.
+    half_width: from the centre to the sides; one number, or (east, north).
+    depth: (top, bottom) below sea level, either of which may be None; or one fixed depth.
     """
 
     centre: Any = None
-    half_width_km: Any = None
-    depth_km: Any = None
+    half_width: Any = None
+    depth: Any = None
 
     def __post_init__(self) -> None:
         if self.centre is not None:
@@ -39,14 +39,14 @@ class LocationPrior:
             if np.isscalar(self.centre):
                 self._refuse("centre", advice)
             LocalFrame(*self._pair("centre", advice, -360, 360))
-        if self.half_width_km is not None:
+        if self.half_width is not None:
             advice = f"give km from {THINNEST} to {WIDEST:,.0f}: one number, or (east, north)"
-            self._pair("half_width_km", advice, THINNEST, WIDEST)
-        if self.depth_km is not None:
+            self._pair("half_width", advice, THINNEST, WIDEST)
+        if self.depth is not None:
             advice = f"give (top, bottom) in km below sea level, from {HIGHEST:g} to {DEEPEST:g}"
-            top, bottom = self._pair("depth_km", advice, HIGHEST, DEEPEST)
+            top, bottom = self._pair("depth", advice, HIGHEST, DEEPEST)
             if None not in (top, bottom) and top > bottom:
-                self._refuse("depth_km", advice)
+                self._refuse("depth", advice)
 
     def _refuse(self, name: str, advice: str) -> None:
         raise InputError(f"{name} is {getattr(self, name)!r}; {advice}")
@@ -57,7 +57,7 @@ class LocationPrior:
         pair: tuple[Any, ...] = ()
         try:
             given = (value, value) if np.ndim(value) == 0 else value
-            pair = tuple(None if v is None and name == "depth_km" else float(v) for v in given)
+            pair = tuple(None if v is None and name == "depth" else float(v) for v in given)
         except (TypeError, ValueError):
             self._refuse(name, advice)
         if len(pair) != 2 or not all(v is None or least <= v <= most for v in pair):
@@ -67,19 +67,19 @@ class LocationPrior:
 
     def box(self, frame: LocalFrame) -> Floats2:
         """A completed prior's least and greatest x, y and depth in a frame."""
-        middle, half = np.array(frame.to_xy(*self.centre)), np.array(self.half_width_km)
-        top, bottom = self.depth_km
+        middle, half = np.array(frame.to_xy(*self.centre)), np.array(self.half_width)
+        top, bottom = self.depth
         slack = max(THINNEST - (bottom - top), 0) / 2
         return np.array(
             [*zip(middle - half, middle + half, strict=True), (top - slack, bottom + slack)]
         )
 
-    def completed(
+    def _completed(
         self, arrivals: Arrivals, events: Ints, model: VelocityModel | VelocityGrid
     ) -> LocationPrior:
         """This prior with what it leaves open sized to hold these events."""
-        top, bottom = self.depth_km or (None, None)
-        if None not in (self.centre, self.half_width_km, top, bottom):
+        top, bottom = self.depth or (None, None)
+        if None not in (self.centre, self.half_width, top, bottom):
             return self
         earliest = arrivals.stations[arrivals.station[arrivals.first[events]]]
         if self.centre is None:
@@ -96,7 +96,7 @@ class LocationPrior:
             middle = (low + high) / 2
             digits = 2 if (high - low).min() > 40 else 5
             centre = tuple(round(float(angle), digits) for angle in frame.to_geographic(*middle))
-        half = self.half_width_km or tuple(
+        half = self.half_width or tuple(
             min(_round_up(side), WIDEST) for side in np.maximum(high - middle, middle - low)
         )
         if top is None:

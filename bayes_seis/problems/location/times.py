@@ -36,7 +36,7 @@ def build_tables(
     frame: LocalFrame,
     box: Floats2,
     *,
-    curved: bool,
+    earth_flattening: bool,
     sea_floor: bool,
     max_megabytes: float,
     threads: int,
@@ -55,7 +55,11 @@ def build_tables(
     if isinstance(model, VelocityGrid):
         model = model.evenly_spaced()
     velocity = np.array([model.vp] if model.vs is None else [model.vp, model.vs])
-    shared: dict = {"phases": phases, "curved": bool(curved), "max_megabytes": max_megabytes}
+    shared: dict = {
+        "phases": phases,
+        "earth_flattening": bool(earth_flattening),
+        "max_megabytes": max_megabytes,
+    }
     try:
         if isinstance(model, VelocityGrid):
             spacing = [np.ptp(axis) / (len(axis) - 1) for axis in model.axes]

@@ -3,6 +3,6 @@
 from bayes_seis.posterior.map_grid import MapGrid
 from bayes_seis.problems.map.classical import least_squares_map
 from bayes_seis.problems.map.invert import invert_map
-from bayes_seis.problems.map.resolution import resolution_test
+from bayes_seis.problems.map.resolution import map_resolution_test
 
-__all__ = ["MapGrid", "invert_map", "least_squares_map", "resolution_test"]
+__all__ = ["MapGrid", "invert_map", "least_squares_map", "map_resolution_test"]

@@ -1,4 +1,4 @@
-"""`resolution_test`: a checkerboard or spikes, seen through the user's own paths."""
+"""`map_resolution_test`: a checkerboard or spikes, seen through the user's own paths."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ SPIKE_GAP = 3  # Sizes from one spike to the next.
 
 
 @dataclasses.dataclass(frozen=True)
-class ResolutionTest:
+class MapResolutionTest:
     """What an inversion made of synthetic data.
 
     maps: the `truth`, the `recovered` velocity and `ray_count`, by `(y, x)`.
@@ -44,7 +44,7 @@ class ResolutionTest:
     coverage: float
 
     def __repr__(self) -> str:
-        text = f"<ResolutionTest (synthetic): correlation {self.correlation:.2f}"
+        text = f"<MapResolutionTest (synthetic): correlation {self.correlation:.2f}"
         return text + (">" if math.isnan(self.coverage) else f", coverage {self.coverage:.0%}>")
 
     def plot(
@@ -72,7 +72,7 @@ def _number(value: Any, name: str, low: float, high: float, unit: str) -> float:
     return float(value)
 
 
-def resolution_test(
+def map_resolution_test(
     paths: Paths,
     period: float | None = None,
     pattern: str = "checkerboard",
@@ -88,7 +88,7 @@ def resolution_test(
     rays: str = "straight",
     seed: int | None = None,
     **options: Any,
-) -> ResolutionTest:
+) -> MapResolutionTest:
     """Invert synthetic times along these paths, made on a grid twice as fine as the map's.
 
     pattern: "checkerboard", or "spikes", which are its squares with two left out between them.
@@ -142,4 +142,4 @@ def resolution_test(
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = float(np.corrcoef(truth[crossed], recovered[crossed])[0, 1])
     maps.attrs.update(reference=survey.reference, size=size, synthetic=1)
-    return ResolutionTest(maps, geometry(survey), result, correlation, coverage)
+    return MapResolutionTest(maps, geometry(survey), result, correlation, coverage)

@@ -110,7 +110,7 @@ class ProfilePrior:
     max_depth, min_depth: interfaces are uniform down to `max_depth`, or, with a `min_depth`,
         uniform in the logarithm of depth between the two.
     layers: `(least, most)`, the half-space included, or a list of `FixedLayer`.
-    layers_prior: "uniform", "1/k" or `Poisson(mean)`.
+    count_prior: "uniform", "1/k" or `Poisson(mean)`.
     vp_vs: a number or a prior; `vp_vs_by_layer` gives each layer its own.
     density: g/cm³, or "berteussen", "gardner" or "nafe-drake" to derive it from Vp.
     increasing: Vs never falls with depth.
@@ -128,7 +128,7 @@ class ProfilePrior:
     increasing: bool = False
     _: dataclasses.KW_ONLY
     min_depth: float | None = None
-    layers_prior: CountPrior = "uniform"
+    count_prior: CountPrior = "uniform"
     vp_vs_by_layer: bool = False
     max_drop: float | None = None
     water_depth: float = 0.0
@@ -148,7 +148,7 @@ class ProfilePrior:
             self._check_fixed_layers()
         else:
             object.__setattr__(self, "layers", count_range(self.layers, "layers", 1, MAX_LAYERS))
-            log_count_prior(self.layers_prior, *self.layers)
+            log_count_prior(self.count_prior, *self.layers)
         if self.min_depth and self.max_depth and self.min_depth >= self.max_depth:
             raise InputError(f"min_depth is {self.min_depth}, but max_depth is {self.max_depth}")
         if self.vp_vs_by_layer and isinstance(self.vp_vs, float):

@@ -83,7 +83,7 @@ def _recipe(prior: ProfilePrior) -> tuple[structure.Recipe, list[Any]]:
         {"top": top},
         values,
         prior.layers,
-        prior.layers_prior,
+        prior.count_prior,
         increasing=increasing,
         start=0,
     )

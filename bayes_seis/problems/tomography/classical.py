@@ -281,7 +281,7 @@ def least_squares_tomography(
     smoothing: float | Sequence[float] | None = None,
     vp_vs_weight: float = 1.0,
     station_delays: bool = True,
-    robust: bool = True,
+    noise: str = "robust",
     tolerance: float = 0.002,
     max_iterations: int = 20,
     seed: int = 0,
@@ -295,7 +295,8 @@ def least_squares_tomography(
         default a search, are scored on a tenth of the picks, held out at random by `seed`.
     vp_vs_weight: how many times greater both weights are for Vp/Vs than for Vp.
     station_delays: solve for a P and an S delay at each station.
-    robust: reweight the picks as for Student's t errors, so that outliers count for little.
+    noise: "robust" reweights the picks as for Student's t errors, so that outliers count for
+        little; "gaussian" does not.
     tolerance: iterations stop when a whole step lowers the objective by less than this share.
     options: the grid and the selection (docs/tomography.md); `threads`, `executor`, `progress`.
     """
@@ -312,7 +313,8 @@ def least_squares_tomography(
     _check("vp_vs_weight", vp_vs_weight, 0.01, 1000)
     _check("tolerance", tolerance, 1e-6, 0.5)
     _check("max_iterations", max_iterations, 1, 1000, numbers.Integral)
-    method = Method(bool(robust), bool(station_delays), float(vp_vs_weight))
+    robust = checks.choice(noise, "noise", ("robust", "gaussian")) == "robust"
+    method = Method(robust, bool(station_delays), float(vp_vs_weight))
 
     survey = Survey.of(picks, stations, model, settings, **own)
     sweeping = len(axes[0]) * len(axes[1]) > 1

@@ -146,13 +146,13 @@ def _setting(survey: Survey, delays: Floats2) -> dict[str, xr.Dataset]:
     for name in _variables(survey)[:2]:
         layers[name] = "layer", getattr(model, name), _units(name)
     stated = bool(survey.options.delays)
-    columns: dict[str, Any] = {"network_code": stations.network, "code": stations.station}
+    columns: dict[str, Any] = {"network_code": stations.network, "station": stations.station}
     columns |= {name: getattr(stations, name) for name in ("latitude", "longitude", "elevation_m")}
     columns["delay_p_s"] = stated * stations.delay_p + delays[:, 0]
     columns["delay_s_s"] = stated * stations.delay_s + delays[:, 1]
     return {
         "reference_model": xr.Dataset(layers, attrs={"gradient": int(model.gradient)}),
-        "network": table_group(columns, "site", np.arange(len(stations))),
+        "network": table_group(columns, "row", np.arange(len(stations))),
     }
 
 

@@ -56,7 +56,7 @@ def invert_tomography(
     """
     options, controls = split_options(controls)
     settings, began = Controls.of({**DEFAULTS, **controls}), time.monotonic()
-    stated, errors = TomographyPrior.of(prior), FieldNoise.of(noise, NOISE)
+    stated, errors = TomographyPrior._of(prior), FieldNoise.of(noise, NOISE)
     if settings.sampler != "engine":
         raise InputError("a tomography has too many unknowns for emcee; leave out sampler")
     if empirical_bayes not in (None, True, False):

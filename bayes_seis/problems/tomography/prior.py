@@ -49,7 +49,7 @@ class TomographyPrior:
             raise InputError(f"anisotropy is {self.anisotropy!r}; give a number from 0.05 to 20")
 
     @classmethod
-    def of(cls, given: Any) -> TomographyPrior:
+    def _of(cls, given: Any) -> TomographyPrior:
         """One field's prior stands for both."""
         if not isinstance(given, cls | FieldPrior | None):
             raise InputError(

@@ -114,7 +114,7 @@ class Rounds:
     def _system(self, data: LinearData) -> System:
         priors = [self.prior.vp, self.prior.vp_vs][: len(data.components)]
         smooth = (p if isinstance(p, GaussianFieldPrior) else GaussianFieldPrior() for p in priors)
-        return System(self.fitted(data), [prior.completed(data) for prior in smooth])
+        return System(self.fitted(data), [prior._completed(data) for prior in smooth])
 
     def _change(self, system: System, step: np.ndarray, found: Estimate) -> float:
         """The RMS effect of a step of the fields on the times, less what hypocentres take up."""

@@ -173,7 +173,7 @@ def _pattern(survey: Survey, spikes: bool, size: float | None, amplitudes: Float
 
 
 def _compared(result: Tomogram, truth: np.ndarray) -> xr.Dataset:
-    fields, percent = xr.Dataset(coords=result.lattice.coordinates()), {"units": "percent"}
+    fields, percent = xr.Dataset(coords=result.lattice.coordinates()), {"units": "%"}
     for name in (name for name in MIXING if name in result.posterior):
         found, factor = result.statistics(name), np.exp(np.tensordot(MIXING[name], truth, 1))
         fields[f"{name}_true"] = SPACE, 100 * (factor - 1), percent

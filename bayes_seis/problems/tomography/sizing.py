@@ -42,14 +42,16 @@ def check_steps(grid: Any) -> tuple[float, float] | None:
 
 
 def deepest_points(
-    model: VelocityModel, depth: Floats, looked_up: Floats2, phase: Ints, curved: bool
+    model: VelocityModel, depth: Floats, looked_up: Floats2, phase: Ints, earth_flattening: bool
 ) -> Floats:
     """How deep each ray goes in the 1-D model, from its ray parameter at the hypocentre."""
     deepest, diving = depth.copy(), looked_up[:, 3] < 0
     levels = np.union1d(np.linspace(-10, max(model.top_km[-1], depth.max()), 4000), model.top_km)
     for name in np.unique(phase[diving]).tolist():
         own = diving & (phase == name)
-        speed = model.at(levels, "PS"[name]) * (velocity_factor(levels) if curved else 1.0)
+        speed = model.at(levels, "PS"[name]) * (
+            velocity_factor(levels) if earth_flattening else 1.0
+        )
         turning = 0.995 / np.maximum(np.hypot(*looked_up[own, 1:3].T), 1e-9)
         at = np.searchsorted(np.maximum.accumulate(speed), turning)
         deepest[own] = np.maximum(depth[own], np.append(levels, -np.inf)[at])
@@ -86,7 +88,7 @@ def choose_grid(
         round(float(a), 4) for a in frame.to_geographic(*limits.mean(1))
     )
     middle = np.array(frame.to_xy(*centre))
-    half = np.array(volume.half_width_km or np.abs(limits - middle[:, None]).max(axis=1))
+    half = np.array(volume.half_width or np.abs(limits - middle[:, None]).max(axis=1))
     near, within = ((np.abs(a[:, :2] - middle) <= half + 0.02).all(1) for a in (stations, events))
     if not (near & within).any():
         raise InputError(
@@ -94,7 +96,7 @@ def choose_grid(
             f"side of latitude {centre[0]:g}, longitude {centre[1]:g}; the stations and events are "
             f"around latitude {frame.latitude:.3f}, longitude {frame.longitude:.3f}"
         )
-    top, bottom = volume.depth_km or (None, None)
+    top, bottom = volume.depth or (None, None)
     highest = min(stations[near, 2].min(), events[within, 2].min() if top is None else top)
     # Deep events are few, and are all that sees the depths, so fewer of them count as strays.
     depths = deepest[near & within]
@@ -110,7 +112,7 @@ def choose_grid(
         spacing = _rounded((sides.prod() / wanted) ** (1 / 3))
         steps = spacing, min(spacing, _rounded(sides[2] / 8))
     spacing, step = steps
-    margin = 0 if volume.half_width_km else 2
+    margin = 0 if volume.half_width else 2
     columns, rows = np.maximum(np.ceil(2 * half / spacing - 1e-9) + 1 + margin, 3).tolist()
     first = math.floor(highest / step + 1e-9)
     levels = max(math.ceil(lowest / step - 1e-9) - first + 1 + (bottom is None), 3)

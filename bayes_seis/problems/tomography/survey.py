@@ -45,11 +45,11 @@ class Options:
     grid: TomographyGrid | float | tuple[float, float] | None = None
     volume: LocationPrior | None = None
     min_picks: int = 6
-    max_residual_s: float | None = None
+    max_residual: float | None = None
     max_residual_percent: float | None = None
     quality_errors: Sequence[float] | Mapping[int, float] = QUALITY_ERRORS
     delays: bool = True
-    curved: bool = True
+    earth_flattening: bool = True
     sea_floor: bool = False
     subdivision: int = 1
 
@@ -58,13 +58,13 @@ class Options:
         if not isinstance(self.volume, LocationPrior | None):
             raise InputError(
                 f"volume must be a LocationPrior, not {type(self.volume).__name__}; as in "
-                "LocationPrior(centre=(-34.5, -72), half_width_km=60, depth_km=(None, 50))"
+                "LocationPrior(centre=(-34.5, -72), half_width=60, depth=(None, 50))"
             )
         if not (isinstance(self.min_picks, numbers.Integral) and self.min_picks >= 4):
             raise InputError(f"min_picks is {self.min_picks!r}; give a whole number, 4 or more")
         if not (isinstance(self.subdivision, numbers.Integral) and 1 <= self.subdivision <= 4):
             raise InputError(f"subdivision is {self.subdivision!r}; give 1, 2, 3 or 4")
-        for name in ("max_residual_s", "max_residual_percent"):
+        for name in ("max_residual", "max_residual_percent"):
             value = getattr(self, name)
             if not (value is None or (isinstance(value, numbers.Real) and float(value) > 0)):
                 raise InputError(f"{name} is {value!r}; give a positive number, or None")
@@ -135,7 +135,7 @@ class Survey:
         sources, table = _sources(arrivals, grid.frame)
         offsets = sources.positions[table] - places[arrivals.event, :3]
         sizing.check_memory(grid, options.subdivision, len(sources.phases), offsets)
-        flags = bool(options.curved), bool(options.sea_floor)
+        flags = bool(options.earth_flattening), bool(options.sea_floor)
         medium = Medium(
             grid, model, sources, *flags, controls or Controls(), int(options.subdivision)
         )
@@ -153,7 +153,7 @@ class Survey:
         at, options = self.start[self.event], self.options
         found = self.solve(None).at(self.table, at[:, :3])
         residual = self.time - at[:, 3] - found[:, 0]
-        seconds, percent = options.max_residual_s, options.max_residual_percent
+        seconds, percent = options.max_residual, options.max_residual_percent
         if seconds is not None or percent is not None:
             limit = np.maximum(seconds or 0.0, (percent or 0.0) / 100 * found[:, 0])
             return np.abs(residual) > limit, "large residual"
@@ -229,14 +229,14 @@ class Survey:
         return [
             "eikonal times on a grid, corrected by their error in the 1-D model",
             "air and water have the velocity of rock",
-            "flattened Earth" if self.medium.curved else "flat Earth",
+            "flattened Earth" if self.medium.earth_flattening else "flat Earth",
         ]
 
     @property
     def settings(self) -> dict[str, Any]:
         """What a result records of the survey."""
         options, frame = self.options, self.grid.frame
-        limits = {k: getattr(options, k) for k in ("max_residual_s", "max_residual_percent")}
+        limits = {k: getattr(options, k) for k in ("max_residual", "max_residual_percent")}
         return {
             "grid": str(self.grid),
             "frame": [frame.latitude, frame.longitude],
@@ -244,7 +244,10 @@ class Survey:
             "model": repr(self.model),
             **{name: int(getattr(options, name)) for name in ("min_picks", "subdivision")},
             **{name: None if value is None else float(value) for name, value in limits.items()},
-            **{name: bool(getattr(options, name)) for name in ("delays", "curved", "sea_floor")},
+            **{
+                name: bool(getattr(options, name))
+                for name in ("delays", "earth_flattening", "sea_floor")
+            },
             "dropped": self.dropped,
         }
 
@@ -379,9 +382,9 @@ def _place(
 ) -> tuple[TomographyGrid, Floats2, Floats2]:
     """The grid, the box for hypocentres, and all events in the 1-D model (NaN if unused)."""
     events, volume = np.unique(arrivals.event), options.volume or LocationPrior()
-    ceiling = (volume.depth_km or (None,))[0]
+    ceiling = (volume.depth or (None,))[0]
     # The search is not confined to the volume, or events beyond it would pile up on its sides.
-    wide = LocationPrior(depth_km=(ceiling, None)).completed(arrivals, events, model)
+    wide = LocationPrior(depth=(ceiling, None))._completed(arrivals, events, model)
     frame = LocalFrame(*wide.centre)
     sources, table = _sources(arrivals, frame)
     distance = np.hypot(*sources.positions[table, :2].T)
@@ -391,8 +394,10 @@ def _place(
             f"{distance.max():,.0f} km from the events, and the limit is {FARTHEST:,.0f} km; check "
             "its position, or leave it out"
         )
-    box, curved = wide.box(frame), bool(options.curved)
-    tables = profile_tables(model, sources, box, curved, bool(options.sea_floor), SEARCH_MEGABYTES)
+    box, earth_flattening = wide.box(frame), bool(options.earth_flattening)
+    tables = profile_tables(
+        model, sources, box, earth_flattening, bool(options.sea_floor), SEARCH_MEGABYTES
+    )
     places = np.full((len(arrivals.reference), 4), np.nan)
     places[events] = relocation.search(tables, table, arrivals, events, box)
 
@@ -401,7 +406,9 @@ def _place(
     else:
         ends = places[arrivals.event, :3]
         looked_up = times_and_gradients(tables, table, ends)
-        deepest = sizing.deepest_points(model, ends[:, 2], looked_up, arrivals.phase, curved)
+        deepest = sizing.deepest_points(
+            model, ends[:, 2], looked_up, arrivals.phase, earth_flattening
+        )
         steps = sizing.check_steps(options.grid)
         grid = sizing.choose_grid(frame, sources.positions[table], ends, deepest, volume, steps)
     places[events, :2] = np.column_stack(

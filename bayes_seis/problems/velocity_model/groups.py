@@ -22,7 +22,7 @@ PRIOR_DRAWS = 1000
 UNITS = {
     **dict.fromkeys(["vp", "vs"], "km/s"),
     **dict.fromkeys(["depth", "top", "hypocentre_depth"], "km"),
-    **dict.fromkeys(["origin_time", "arrival_time", "delay_p", "delay_s"], "s"),
+    **dict.fromkeys(["origin_time", "arrival", "delay_p", "delay_s"], "s"),
     **dict.fromkeys(["delay_spread_p", "delay_spread_s"], "s"),
     "latitude": "degrees_north",
     "longitude": "degrees_east",
@@ -144,7 +144,7 @@ def _data_groups(problem: VelocityModelProblem, samples: Samples) -> dict[str, x
     from scipy import stats
 
     schema = assemble.Schema(
-        {"arrival_time": ("pick",)},
+        {"arrival": ("pick",)},
         {"pick": arrivals.row[rows], "draw": np.arange(0, draws, every)},
         UNITS,
     )
@@ -154,6 +154,6 @@ def _data_groups(problem: VelocityModelProblem, samples: Samples) -> dict[str, x
         "posterior_predictive": predicted + delay + noise,
         "log_likelihood": stats.t.logpdf(readings.time, freedom, predicted, scale),
     }
-    groups = {k: schema.dataset({"arrival_time": v.astype(np.float32)}) for k, v in by_draw.items()}
-    groups["log_likelihood"]["arrival_time"].attrs["units"] = "1"
-    return groups | {"observed_data": schema.dataset({"arrival_time": readings.time + delay}, ())}
+    groups = {k: schema.dataset({"arrival": v.astype(np.float32)}) for k, v in by_draw.items()}
+    groups["log_likelihood"]["arrival"].attrs["units"] = "1"
+    return groups | {"observed_data": schema.dataset({"arrival": readings.time + delay}, ())}

@@ -45,11 +45,11 @@ def invert_velocity_model(
     *,
     max_events: int | None = 30,
     min_picks: int = 6,
-    max_distance_km: float | None = None,
-    likelihood: str = "robust",
+    max_distance: float | None = None,
+    noise: str = "robust",
     quality_errors: Sequence[float] | Mapping[int, float] = QUALITY_ERRORS,
     delays: bool = True,
-    curved: bool = True,
+    earth_flattening: bool = True,
     sea_floor: bool = False,
     depths: ArrayLike | None = None,
     synthetic: bool = False,
@@ -61,30 +61,30 @@ def invert_velocity_model(
         and the model errors.
     prior: what it leaves open is derived from the picks and the model, and printed.
     max_events: of more events than this, well recorded ones from all parts of the cloud are used.
-    min_picks, max_distance_km: the fewest picks of an event, and the farthest station.
-    likelihood: "robust" gives the errors heavy tails; "gaussian" does not.
+    min_picks, max_distance: the fewest picks of an event, and the farthest station.
+    noise: "robust" gives the errors heavy tails; "gaussian" does not.
     quality_errors: the error in s for the quality codes 0 to 3, of picks with no `sigma_s`.
     delays: centre the prior of the delays on the stations' own, not on 0.
-    curved: allow for the Earth's curvature.
+    earth_flattening: allow for the Earth's curvature.
     sea_floor: stations below sea level have water above them, not rock.
     depths: km below sea level at which `vp`, `vs` and `vp_vs` are stored and judged.
     synthetic: label the result and its figures as made from synthetic data.
     controls: seed, chains, target_ess, time_budget, checkpoint and the rest (docs/sampling.md).
     """
     settings = Controls.of(controls)
-    robust = checks.choice(likelihood, "likelihood", ("robust", "gaussian")) == "robust"
-    rule = Rule(max_events, min_picks, max_distance_km)
+    robust = checks.choice(noise, "noise", ("robust", "gaussian")) == "robust"
+    rule = Rule(max_events, min_picks, max_distance)
     if not isinstance(prior, VelocityModelPrior | None):
         raise InputError(f"prior must be a VelocityModelPrior, not {type(prior).__name__}")
     wanted = None if depths is None else checked_depths(depths, HIGHEST)
     stated, first = prior or VelocityModelPrior(), _first_model(model)
-    earth = {"curved": bool(curved), "sea_floor": bool(sea_floor)}
+    earth = {"earth_flattening": bool(earth_flattening), "sea_floor": bool(sea_floor)}
     arrivals = prepare(picks, stations, quality_errors, bool(delays))
     selection = rule.apply(arrivals, first, stated.volume or LocationPrior(), **earth)
 
     top, reach = _extent(selection)
     travel = float(np.median(selection.travel))
-    used = stated.completed(
+    used = stated._completed(
         first, selection.volume, top, reach, travel, ANY_ROCK if model is None else None
     )
     if used != prior:
@@ -101,7 +101,7 @@ def invert_velocity_model(
     problem = VelocityModelProblem(selection, used, first, grid, top, robust=robust, **earth)
     samples = run(problem, settings)
     if settings.use_data:
-        _check_floor(samples, *selection.volume.depth_km)
+        _check_floor(samples, *selection.volume.depth)
         _check_ceiling(problem, samples)
 
     approximations = [
@@ -109,7 +109,7 @@ def invert_velocity_model(
         "model errors grow with the travel times of the first model",
     ]
     approximations.append(
-        "Earth flattening with straight rays in a layer" if curved else "flat Earth"
+        "Earth flattening with straight rays in a layer" if earth_flattening else "flat Earth"
     )
     if problem.space is not problem.stated_space:
         approximations.append(assemble.REPAIRED)
@@ -123,7 +123,7 @@ def invert_velocity_model(
             **samples.settings,
             **vars(rule),
             **earth,
-            "likelihood": "robust" if robust else "gaussian",
+            "noise": "robust" if robust else "gaussian",
             "delays": bool(delays),
             "model": repr(first),
             "frame": [selection.frame.latitude, selection.frame.longitude],
@@ -160,7 +160,7 @@ def _check_ceiling(problem: VelocityModelProblem, samples: Samples) -> None:
         checks.announce(
             f"Vp among the events is {vp:.3g} km/s, against the prior's bound of {high:.3g}. The "
             "bound may be too low; or the events are so close together that delays take up the "
-            "moveout, and then narrow the prior's delay_s or add farther stations"
+            "moveout, and then narrow the prior's delay_spread or add farther stations"
         )
 
 
@@ -174,7 +174,7 @@ def _disagreement(samples: Samples) -> str:
     )
     return (
         f" The chains' means differ by a median {vp:.2g} km/s in Vp and {depth:.2g} km in the "
-        "depth of an event. Fewer events (max_events), nearer stations (max_distance_km) or larger "
+        "depth of an event. Fewer events (max_events), nearer stations (max_distance) or larger "
         "errors (the prior's model_error_fraction) make the layerings easier to move between."
     )
 
@@ -196,7 +196,7 @@ def _first_model(model: object) -> VelocityModel:
 
 def _extent(selection: Selection) -> tuple[float, float]:
     """The highest that a ray can be, and about the deepest that rays go."""
-    top = float(min(selection.positions[:, 2].min(), selection.volume.depth_km[0]))
+    top = float(min(selection.positions[:, 2].min(), selection.volume.depth[0]))
     events, distance = (
         np.quantile(selection.start[:, 3], 0.98),
         np.quantile(selection.distances, 0.95),

@@ -29,11 +29,11 @@ MAX_LAYERS = 40
 _LIMITS = {
     "vp": (0.05, 15.0, " km/s"),
     "vp_vs": (math.sqrt(4 / 3), 20.0, ""),
-    "delay_s": (0.0, 100.0, " s"),
+    "delay_spread": (0.0, 100.0, " s"),
     "noise_level": (1e-4, 1e4, ""),
     "model_error_fraction": (0.0, 0.5, ""),
 }
-_SCALES = ("delay_s", "noise_level", "model_error_fraction")
+_SCALES = ("delay_spread", "noise_level", "model_error_fraction")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,14 +44,14 @@ class VelocityModelPrior:
         of the first two may vary with depth, as in `Uniform([2, 5], [6, 8], depths=[0, 10])`.
     vp_vs: likewise, or one number.
     layers: `(least, most)`, the half-space included.
-    layers_prior: "uniform", "1/k" or `Poisson(mean)`.
+    count_prior: "uniform", "1/k" or `Poisson(mean)`.
     max_depth: interfaces are uniform from the highest station or event down to this, in km below
         sea level.
     increasing: Vp never falls with depth.
     volume: where the events may be.
     clustered: within it they gather about a centre, which is inferred with the cloud's widths.
         False makes every place equally likely, which favours fast rock if they do gather.
-    delay_s: delays are normal about the stations' own, with a deviation for P and one for S. Give
+    delay_spread: delays are normal about the stations' own, with one deviation a phase. Give
         the bounds of a log-uniform prior on those, or their value; 0 holds the delays fixed.
         The default is from a hundredth of the usual travel time to the whole of it.
     noise_level: likewise for the factors on the errors of P and of S picks.
@@ -63,11 +63,11 @@ class VelocityModelPrior:
     vp: Any = None
     vp_vs: Any = None
     layers: Any = (1, 12)
-    layers_prior: CountPrior = "uniform"
+    count_prior: CountPrior = "uniform"
     max_depth: float | None = None
     increasing: bool = True
     volume: LocationPrior | None = None
-    delay_s: Any = None
+    delay_spread: Any = None
     noise_level: Any = (1.0, 20.0)
     model_error_fraction: Any = (0.02, 0.1)
     clustered: bool = True
@@ -80,7 +80,7 @@ class VelocityModelPrior:
             if not (np.isscalar(value := getattr(self, name)) and value in (True, False)):
                 raise InputError(f"{name} is {value!r}; give True or False")
             object.__setattr__(self, name, bool(value))
-        log_count_prior(self.layers_prior, *self.layers)
+        log_count_prior(self.count_prior, *self.layers)
         depth: Any = self.max_depth
         if depth is not None and not (
             isinstance(depth, numbers.Real) and HIGHEST < float(depth) <= DEEPEST
@@ -89,7 +89,7 @@ class VelocityModelPrior:
         if not isinstance(self.volume, LocationPrior | None):
             raise InputError(f"volume must be a LocationPrior, not {type(self.volume).__name__}")
 
-    def completed(
+    def _completed(
         self,
         model: VelocityModel,
         volume: LocationPrior,
@@ -113,7 +113,7 @@ class VelocityModelPrior:
             )
         grid = np.linspace(top, depth, 200)
         speed, ratio = model.at(grid), model.at(grid) / model.at(grid, "S")
-        travel = min(max(travel, 1e-4), _LIMITS["delay_s"][1])
+        travel = min(max(travel, 1e-4), _LIMITS["delay_spread"][1])
         delay = rounded(0.01 * travel), rounded(travel)
         return dataclasses.replace(
             self,
@@ -123,7 +123,7 @@ class VelocityModelPrior:
                 round(max(min(1.5, 0.9 * ratio.min()), 1.2), 2),
                 rounded(max(2.1, 1.15 * ratio.max())),
             ),
-            delay_s=delay if self.delay_s is None else self.delay_s,
+            delay_spread=delay if self.delay_spread is None else self.delay_spread,
             max_depth=depth,
             volume=volume,
         )
@@ -132,7 +132,7 @@ class VelocityModelPrior:
 def _checked(name: str, value: Any) -> Any:
     """A number or a prior within the physical range of its quantity."""
     least, most, units = _LIMITS[name]
-    if value is None and name in ("vp", "vp_vs", "delay_s"):
+    if value is None and name in ("vp", "vp_vs", "delay_spread"):
         return None
     if isinstance(value, numbers.Real) and name != "vp":
         result: Any = float(value)

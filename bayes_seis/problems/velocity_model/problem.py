@@ -138,7 +138,7 @@ class VelocityModelProblem(Problem):
         top: float,
         *,
         robust: bool = True,
-        curved: bool = True,
+        earth_flattening: bool = True,
         sea_floor: bool = False,
     ) -> None:
         self.selection, self.prior, self.depths = selection, prior, depths
@@ -148,18 +148,24 @@ class VelocityModelProblem(Problem):
         if len(members) > MAX_RECEIVERS:
             raise InputError(
                 f"there are {len(members):,} station delays, and the limit is {MAX_RECEIVERS:,}; "
-                "lower max_distance_km, or leave stations out"
+                "lower max_distance, or leave stations out"
             )
         places, events = selection.positions[members], len(selection.events)
-        self._rays: tuple[Any, ...] = receiver, places, self.receivers % 2, curved, sea_floor
+        self._rays: tuple[Any, ...] = (
+            receiver,
+            places,
+            self.receivers % 2,
+            earth_flattening,
+            sea_floor,
+        )
         self.readings = self._readings(np.arange(len(rows)))
 
         # Origin times have one range, which depends on the picks and stations alone.
         width = 30 + np.ptp(places, axis=0).max() + 3 * np.abs(self.readings.time).max()
         self.box = np.vstack([[-width, width], selection.volume.box(selection.frame)])
         self.scalars = {
-            "delay_spread_p": prior.delay_s,
-            "delay_spread_s": prior.delay_s,
+            "delay_spread_p": prior.delay_spread,
+            "delay_spread_s": prior.delay_spread,
             "noise_level_p": prior.noise_level,
             "noise_level_s": prior.noise_level,
             "model_error_fraction_p": prior.model_error_fraction,
@@ -172,7 +178,7 @@ class VelocityModelProblem(Problem):
             {"top": (top, prior.max_depth)},
             values,
             prior.layers,
-            prior.layers_prior,
+            prior.count_prior,
             increasing="vp" if prior.increasing else None,
         )
         least = NARROWEST_CLOUD * float(np.median(arrivals.sigma[rows]))
@@ -259,14 +265,14 @@ class VelocityModelProblem(Problem):
         mixture = [
             Move("event", plug(moves.walk_event), EVENT_STEPS * memory.events, 1.0, 0.3, 5.0)
         ]
-        if self.prior.delay_s:
+        if self.prior.delay_spread:
             mixture += [
                 Move("delay", plug(moves.walk_delay), 0.03 * memory.receivers, 1.5, 0.4, 5.0),
                 Move("all delays", plug(moves.drift_delays), 0.25, 0.3, 0.5),
             ]
         else:
             mixture.append(Move("delay", plug(moves.walk_delay), 1e-3, 1.0))
-        if not isinstance(self.prior.delay_s, float):
+        if not isinstance(self.prior.delay_spread, float):
             mixture.append(Move("spread of delays", plug(moves.rescale_delays), 0.8, rate=0.4))
         first = self.readings.scalars
         free = [n for n, value in enumerate(self.scalars.values()) if not isinstance(value, float)]
@@ -337,7 +343,7 @@ class VelocityModelProblem(Problem):
             name: values[name] for name, v in self.scalars.items() if not isinstance(v, float)
         }
         found |= {name: values["events"][..., j::4] for j, name in enumerate(COORDINATES)}
-        if self.prior.delay_s:
+        if self.prior.delay_spread:
             found["delay"] = self.delays(draws.fixed)
         return found
 

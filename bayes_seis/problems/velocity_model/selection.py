@@ -56,13 +56,13 @@ class Rule:
 
     max_events: int | None
     min_picks: int
-    max_distance_km: float | None
+    max_distance: float | None
 
     def __post_init__(self) -> None:
         for name, least, kind in (
             ("max_events", 1, "a whole number from 1, or None"),
             ("min_picks", 4, "a whole number from 4"),
-            ("max_distance_km", 1e-3, "a positive number, or None"),
+            ("max_distance", 1e-3, "a positive number, or None"),
         ):
             value = getattr(self, name)
             if value is None and name != "min_picks":
@@ -75,18 +75,18 @@ class Rule:
     def apply(
         self, arrivals: Arrivals, model: VelocityModel, volume: LocationPrior, **earth: bool
     ) -> Selection:
-        """Locate the events roughly and choose among them. `earth` is `curved` and `sea_floor`."""
+        """Locate the events roughly and choose among them. `earth` holds the geometry's flags."""
         counts = np.diff(arrivals.first)
         status = np.where(counts >= self.min_picks, USED, "too few picks").astype("U18")
         self._require_some(status)
         events = np.flatnonzero(status == USED)
-        searched = volume.completed(arrivals, events, model)
+        searched = volume._completed(arrivals, events, model)
         frame = LocalFrame(*searched.centre)
         box, start = searched.box(frame), np.zeros((len(counts), 4))
         start[events], travel = _rough_places(arrivals, events, model, frame, box, earth)
 
         offsets = arrivals.positions(frame)[:, :2] - start[arrivals.event, 1:3]
-        near = np.hypot(*offsets.T) <= (self.max_distance_km or np.inf)
+        near = np.hypot(*offsets.T) <= (self.max_distance or np.inf)
         counts = np.bincount(arrivals.event[near], minlength=len(counts))
         beyond = (start[:, 1:3] <= box[:2, 0]).any(1) | (start[:, 1:3] >= box[:2, 1]).any(1)
         status[(status == USED) & beyond] = "outside the volume"

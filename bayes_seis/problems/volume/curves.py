@@ -32,14 +32,19 @@ class Selection:
     region: Any
     min_rays: float
     min_periods: int | None
-    min_error: float
+    min_error_fraction: float
 
     def __post_init__(self) -> None:
         for name, least, most, what in (
             ("spacing", 1e-6, 5000, "km, above 0"),
             ("min_rays", 0, math.inf, "a number of rays"),
             ("min_periods", 1, math.inf, "a number of periods"),
-            ("min_error", 0, 0.2, "a share of the velocity from 0 to 0.2, not a percentage"),
+            (
+                "min_error_fraction",
+                0,
+                0.2,
+                "a share of the velocity from 0 to 0.2, not a percentage",
+            ),
         ):
             value = getattr(self, name)
             if value is None and name in ("spacing", "min_periods"):
@@ -108,7 +113,7 @@ class NodeCurves:
         grid, rows, columns = _node_grid(maps, enough, rule.spacing)
         used = (constrained & enough)[:, rows, columns]
         velocity = np.where(used, maps["mean"][:, rows, columns], np.nan)
-        sigma = np.maximum(maps["std"][:, rows, columns], rule.min_error * velocity)
+        sigma = np.maximum(maps["std"][:, rows, columns], rule.min_error_fraction * velocity)
 
         correlation = _error_correlation(maps, constrained)
         curves, log_period = maps.curves, np.log(maps.periods)

@@ -47,11 +47,11 @@ def invert_volume(
     depths: ArrayLike | None = None,
     datum: str = "surface",
     elevation: Any = None,
-    smoothing: float | None = None,
+    elevation_smoothing: float | None = None,
     maps: dict[str, Any] | None = None,
     min_rays: float = 2,
     min_periods: int | None = None,
-    min_error: float = 0.005,
+    min_error_fraction: float = 0.005,
     noise: str = "auto",
     earth_flattening: bool = False,
     synthetic: bool = False,
@@ -66,13 +66,14 @@ def invert_volume(
     region: (west, east, south, north) in degrees, outside which no node is inverted.
     depths: km below the `datum`, "surface" or "sea level", at which Vs is stored.
     elevation: `Stations`, or a grid of metres as an `xarray.DataArray` or a NetCDF file; by default
-        the paths' own station elevations. It is averaged over `smoothing` km, or half the spacing.
+        the paths' own station elevations. It is averaged over `elevation_smoothing` km, or
+        half the spacing.
     maps: arguments for `invert_map`: any of prior, grid, noise and rays. The prior is a
         `GaussianFieldPrior` by default.
     min_rays, min_periods: a node uses a map that is resolved there and has `min_rays` rays a point
         about it. It is inverted if one curve has `min_periods` periods: by default half of
         them, and at least 3.
-    min_error: the least error of a node's velocity, as a share of it.
+    min_error_fraction: the least error of a node's velocity, as a share of it.
     noise: "auto" infers a factor of at least 1 on each curve's errors; see `invert_profile`.
     earth_flattening: correct for the Earth's curvature, which matters beyond about 20 s.
     synthetic: label the result and its figures as made from synthetic data.
@@ -81,8 +82,8 @@ def invert_volume(
     """
     settings = Controls.of(controls)
     share = Part.of(part, settings)
-    rule = Selection(spacing, region, min_rays, min_periods, min_error)
-    _check(prior, datum, noise, smoothing, settings)
+    rule = Selection(spacing, region, min_rays, min_periods, min_error_fraction)
+    _check(prior, datum, noise, elevation_smoothing, settings)
     wanted = None
     if depths is not None:
         wanted = np.sort(checked_depths(depths, 0.0 if datum == "surface" else HIGHEST))
@@ -100,7 +101,7 @@ def invert_volume(
         print(f"Prior, completed from the maps: {used}", file=sys.stderr)
     for caution in cautions.on_scale(data.extremes(), used):
         warnings.warn(caution, DataWarning, stacklevel=2)
-    ground = None if heights is None else _ground(heights, data, smoothing, used)
+    ground = None if heights is None else _ground(heights, data, elevation_smoothing, used)
     lift = np.zeros(data.grid.shape) if ground is None or datum == "surface" else ground / 1000
     if wanted is None:
         wanted = _default_depths(used, np.array([lift[node] for node in data.nodes]))
@@ -155,7 +156,9 @@ def _given(paths: Any) -> Sequence[MapPosterior]:
     return paths if isinstance(paths, list | tuple) else ()
 
 
-def _check(prior: Any, datum: Any, noise: Any, smoothing: Any, settings: Controls) -> None:
+def _check(
+    prior: Any, datum: Any, noise: Any, elevation_smoothing: Any, settings: Controls
+) -> None:
     """Refuse now what would otherwise be found only after the maps."""
     if not isinstance(prior, ProfilePrior | None):
         raise InputError(
@@ -166,9 +169,10 @@ def _check(prior: Any, datum: Any, noise: Any, smoothing: Any, settings: Control
         if not isinstance(value, str) or value not in known:
             raise InputError(f"{name} is {value!r}; give {' or '.join(map(repr, known))}")
     if not (
-        smoothing is None or (isinstance(smoothing, numbers.Real) and 0 < float(smoothing) < 1e4)
+        elevation_smoothing is None
+        or (isinstance(elevation_smoothing, numbers.Real) and 0 < float(elevation_smoothing) < 1e4)
     ):
-        raise InputError(f"smoothing is {smoothing!r}; give km, above 0")
+        raise InputError(f"elevation_smoothing is {elevation_smoothing!r}; give km, above 0")
     if settings.sampler == "emcee" and not (prior and prior.is_fixed):
         raise InputError("emcee needs a fixed number of unknowns; give the prior FixedLayers")
 
@@ -197,9 +201,9 @@ def _maps(
 
 
 def _ground(
-    heights: Heights, data: NodeCurves, smoothing: float | None, prior: ProfilePrior
+    heights: Heights, data: NodeCurves, elevation_smoothing: float | None, prior: ProfilePrior
 ) -> np.ndarray:
-    ground = heights.on(data.grid, smoothing or data.grid.spacing / 2)
+    ground = heights.on(data.grid, elevation_smoothing or data.grid.spacing / 2)
     own = np.array([ground[node] for node in data.nodes])
     if np.isnan(own).any():
         i, j = data.nodes[int(np.isnan(own).argmax())]

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from forward.hypocentre import bundles, first_arrival_times
 
 
-def survey(seed, k, size, depth, *, curved=False, sea_floor=False, increasing=False):
+def survey(seed, k, size, depth, *, earth_flattening=False, sea_floor=False, increasing=False):
     """Synthetic: stations on hills, in boreholes and under water, and sources above and below."""
     rng = np.random.default_rng(seed)
     layers = np.array(
@@ -16,7 +16,9 @@ def survey(seed, k, size, depth, *, curved=False, sea_floor=False, increasing=Fa
     places = rng.uniform([-size, -size, 0.1 if sea_floor else -2], [size, size, 3], (20, 3))
     sources = rng.uniform([0, -size, -size, -2], [0, size, size, depth], (30, 4))
     source, receiver = np.repeat(np.arange(30), 9), rng.integers(0, 20, 270)
-    bundle = bundles.make_bundle(source, 30, receiver, places, np.arange(20) % 2, curved, sea_floor)
+    bundle = bundles.make_bundle(
+        source, 30, receiver, places, np.arange(20) % 2, earth_flattening, sea_floor
+    )
     return bundle, layers, sources, source
 
 
@@ -26,15 +28,15 @@ def survey(seed, k, size, depth, *, curved=False, sea_floor=False, increasing=Fa
         (20, 15, {}, 1e-3),
         (0.2, 4, {}, 1e-4),
         (20, 4, {"sea_floor": True}, 1e-3),
-        (60, 30, {"curved": True, "increasing": True}, 2e-3),
-        (150, 200, {"curved": True, "increasing": True}, 0.03),
+        (60, 30, {"earth_flattening": True, "increasing": True}, 2e-3),
+        (150, 200, {"earth_flattening": True, "increasing": True}, 0.03),
     ],
 )
 def test_times_match_the_exact_solver(size, depth, options, tolerance):
     for seed, k in enumerate([1, 2, 3, 5, 8, 12]):
         bundle, layers, sources, source = survey(seed, k, size, depth, **options)
         place, at = bundle.position[bundle.receiver], sources[source]
-        earth = {name: options.get(name, False) for name in ("curved", "sea_floor")}
+        earth = {name: options.get(name, False) for name in ("earth_flattening", "sea_floor")}
         p, s = (
             first_arrival_times(
                 layers[0],

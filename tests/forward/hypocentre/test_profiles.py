@@ -96,14 +96,14 @@ def test_rays_in_a_uniform_sphere_are_chords():
     x, a, b = np.random.default_rng(5).uniform((0, 0, -4), (1000, 200, 4), (300, 3)).T
     chords = np.sqrt((a - b) ** 2 + 4 * (RADIUS - a) * (RADIUS - b) * np.sin(x / RADIUS / 2) ** 2)
     np.testing.assert_allclose(
-        first_arrival_times([0], [6], x, a, b, curved=True), chords / 6, 1e-5
+        first_arrival_times([0], [6], x, a, b, earth_flattening=True), chords / 6, 1e-5
     )
 
 
 @pytest.mark.parametrize("distance", [200, 500])
 def test_the_estimate_of_what_curvature_changes(distance):
     model = ([0, 35], [6, 8], distance, 10)
-    change = first_arrival_times(*model) - first_arrival_times(*model, curved=True)
+    change = first_arrival_times(*model) - first_arrival_times(*model, earth_flattening=True)
     assert curvature_error(distance, 35, 8) == pytest.approx(change, rel=0.25)
 
 

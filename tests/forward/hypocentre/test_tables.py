@@ -44,18 +44,23 @@ def volume():
     return grid_tables([velocity, velocity / 2], (2, 2, 1), origin, STATIONS[:3], BOX, threads=2)
 
 
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("earth_flattening", [False, True])
 @pytest.mark.parametrize("gradient", [False, True])
-def test_tables_match_direct_times(gradient, curved):
+def test_tables_match_direct_times(gradient, earth_flattening):
     velocity = [VP, VP / 1.75]
     tables = (gradient_tables if gradient else layered_tables)(
-        TOPS, velocity, STATIONS, BOX, curved=curved
+        TOPS, velocity, STATIONS, BOX, earth_flattening=earth_flattening
     )
     points = hypocentres()
     for index in range(8):
         phase, station = divmod(index, 4)
         error = look_up(tables, index, points) - exact(
-            TOPS, velocity[phase], STATIONS[station], points, gradient=gradient, curved=curved
+            TOPS,
+            velocity[phase],
+            STATIONS[station],
+            points,
+            gradient=gradient,
+            earth_flattening=earth_flattening,
         )
         assert np.sqrt(np.mean(error**2)) < 0.002
         assert np.abs(error).max() < 0.02
@@ -84,15 +89,19 @@ def test_a_volume_matches_an_oblique_gradient(volume):
         np.testing.assert_allclose(look_up(volume, index + 3, points), 2 * times, atol=0.002)
 
 
-@pytest.mark.parametrize("curved", [False, True])
-def test_a_volume_continues_to_stations_and_hypocentres_beyond_it(curved):
+@pytest.mark.parametrize("earth_flattening", [False, True])
+def test_a_volume_continues_to_stations_and_hypocentres_beyond_it(earth_flattening):
     depths = np.arange(0, 61.0)
     velocity = 5 + 0.03 * depths
     grid = np.broadcast_to(velocity, (3, 3, 61))
-    tables = grid_tables(grid, (5, 5, 1), (0, 0, 0), STATIONS[::3], BOX, curved=curved)
+    tables = grid_tables(
+        grid, (5, 5, 1), (0, 0, 0), STATIONS[::3], BOX, earth_flattening=earth_flattening
+    )
     points = hypocentres()
     for index, station in enumerate(STATIONS[::3]):
-        times = exact(depths, velocity, station, points, gradient=True, curved=curved)
+        times = exact(
+            depths, velocity, station, points, gradient=True, earth_flattening=earth_flattening
+        )
         np.testing.assert_allclose(look_up(tables, index, points), times, atol=0.005)
 
 

@@ -96,7 +96,7 @@ def test_a_coincidence_with_no_moveout_is_refused():
     stream = network([bursts])
     assert len(bs.detect_earthquakes(stream).events) == 1
     with pytest.warns(bs.DataWarning, match="8 triggers and 1 coincidences: none fits"):
-        assert len(bs.detect_earthquakes(stream, STATIONS, MODEL, min_phases=5)) == 0
+        assert len(bs.detect_earthquakes(stream, STATIONS, MODEL, min_stations=5)) == 0
 
 
 def test_noise_with_a_gap_at_every_station_holds_no_event():
@@ -170,11 +170,11 @@ def test_unterhaching_against_obspys_coincidence_trigger():
         ({"threshold": float("nan")}, "threshold"),
         ({"band": (15, 1)}, "the lower first"),
         ({"band": (60, 90)}, "cannot reach 60 Hz"),
-        ({"min_phases": 2.5}, "whole number"),
-        ({"min_phases": 9}, "needs 9 stations and 8"),
+        ({"min_stations": 2.5}, "whole number"),
+        ({"min_stations": 9}, "needs 9 stations and 8"),
         ({"start": "2025-01-01"}, "the waveforms span 2024"),
         ({"model": MODEL}, "no position for XX.S0"),
-        ({"model": MODEL, "stations": STATIONS, "min_phases": 2}, "below 3"),
+        ({"model": MODEL, "stations": STATIONS, "min_stations": 2}, "below 3"),
         ({"model": bs.VelocityModel([0], [6]), "stations": STATIONS}, "vp_vs"),
         ({"model": 6.0, "stations": STATIONS}, "1-D VelocityModel"),
     ],

@@ -78,7 +78,7 @@ def test_components_and_moving_stacks_lower_the_error_as_they_should():
     data = [traces(change, 0.6, seed=seed) for seed in range(3)]
     rows = correlations(data, component=["ZN", "ZE", "NE"], days=days)
     one, three, stacked = (
-        bs.measure_dvv(chosen, (2, 4), (5, 10), stack=stack)
+        bs.measure_dvv(chosen, (2, 4), (5, 10), stack_days=stack)
         for chosen, stack in ((rows[0], None), (rows, None), (rows[0], 9))
     )
     for found, gain in ((one, 1), (three, np.sqrt(3)), (stacked, 3)):
@@ -86,7 +86,7 @@ def test_components_and_moving_stacks_lower_the_error_as_they_should():
             np.std(one.dvv - change) / gain, rel=0.25
         )
         assert np.std((found.dvv - change) / found.sigma) == pytest.approx(1, abs=0.2)
-    assert stacked.smoothing == 9
+    assert stacked.smoothing_days == 9
     assert stacked.dvv[299] > 0.1 > -0.1 > stacked.dvv[300]  # No stack reaches over the gap.
 
 

@@ -70,7 +70,7 @@ def test_locations():
     rows[0][3] += 0.5
     data, options = (
         (quakes.picks_of(rows[:12]), *data[1:]),
-        {"likelihood": "gaussian", **quakes.RUN},
+        {"noise": "gaussian", **quakes.RUN},
     )
     seen = bs.locate(*data, quakes.PRIOR, **options)
     datum = list(seen.observed_data["pick"]).index(0)

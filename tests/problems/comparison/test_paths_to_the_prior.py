@@ -69,7 +69,7 @@ def test_dvv_scores_each_value_given_all_the_others(window):
 
 def test_a_location_against_a_grid():
     rows = quakes.rows_for("a", (2, -1, 8), sigma=0.3)
-    options = {"likelihood": "gaussian", "model_error_fraction": 0, **quakes.RUN}
+    options = {"noise": "gaussian", "model_error_fraction": 0, **quakes.RUN}
     arguments = quakes.picks_of(rows), quakes.stations_at(), quakes.MODEL, quakes.PRIOR
     found = bs.locate(*arguments, evidence=True, **options).sample_stats
 

@@ -21,8 +21,8 @@ def drop(days):
     return np.where(AFTER > 0, -0.5 * 10 ** (-abs(AFTER) / days), 0)
 
 
-def outliers(values, smoothing=0, events=()):
-    samples = prepare(bs.DvvSeries(TIME, values), smoothing, False, events)
+def outliers(values, smoothing_days=0, events=()):
+    samples = prepare(bs.DvvSeries(TIME, values), smoothing_days, False, events)
     return set(samples.rows[samples.sampling.extra > 0].tolist())
 
 
@@ -68,6 +68,9 @@ def test_an_outlier_within_a_moving_mean_is_no_step():
     values = noise(5)
     values[150] += 1.5
     smooth = pd.Series(values).rolling(11, center=True).mean()
-    assert bs.invert_dvv(bs.DvvSeries(TIME, smooth, smoothing=11), **SHORT).step_probability() < 0.3
+    assert (
+        bs.invert_dvv(bs.DvvSeries(TIME, smooth, smoothing_days=11), **SHORT).step_probability()
+        < 0.3
+    )
     ramp = pd.Series(drop(10) + noise(5)).rolling(11, center=True).mean()
     assert not outliers(ramp, 11) & set(range(135, 160))

@@ -181,14 +181,14 @@ def test_flags_for_the_edge_and_for_depth():
             + rows_for("east", (20.3, 0, 6))
             + rows_for("vague", (0, 0, 9), PLACES[1:], "P", 0.6),
             prior=bs.LocationPrior(CENTRE, 20, (-2, 20)),
-            likelihood="gaussian",
+            noise="gaussian",
         ).catalogue()
     assert table["edges"].tolist()[:2] == ["", "east"]
     assert table["depth_unconstrained"].tolist() == [False, False, True]
 
 
 def test_a_fixed_depth_is_kept_and_not_flagged():
-    result = located(prior=bs.LocationPrior(depth_km=5))
+    result = located(prior=bs.LocationPrior(depth=5))
     row = result.catalogue().iloc[0]
     assert row["depth_km"] == row["geiger_depth_km"] == 5
     assert result.plot_event("a")["depth"].texts[0].get_text() == "Depth fixed at 5 km"
@@ -239,9 +239,9 @@ def test_coarsened_tables_are_announced():
         ({"stations": "stations.csv"}, "read_stations"),
         ({"stations": bs.Stations(["X"], [0], [0])}, "no station: 12"),
         ({"prior": bs.LocationPrior((30, -20), 20)}, "km from the search volume"),
-        ({"prior": bs.LocationPrior(depth_km=(None, -5))}, "positive down"),
+        ({"prior": bs.LocationPrior(depth=(None, -5))}, "positive down"),
         ({"prior": (0, 10)}, "LocationPrior"),
-        ({"likelihood": "edt"}, "robust, gaussian"),
+        ({"noise": "edt"}, "robust, gaussian"),
         ({"outlier_rate": 5}, "0.05 for 5 %"),
         ({"model_error_fraction": 2}, "0.02 for 2 %"),
         ({"quality_errors": (0.1, 0)}, "positive seconds"),
@@ -259,11 +259,11 @@ def test_bad_input_is_refused_with_its_cause(settings, message):
     [
         {"centre": (-120, 40)},
         {"centre": 5},
-        {"half_width_km": 15_000},
-        {"half_width_km": (1, np.nan)},
-        {"depth_km": (0, 30_000)},
-        {"depth_km": (10, 0)},
-        {"depth_km": "deep"},
+        {"half_width": 15_000},
+        {"half_width": (1, np.nan)},
+        {"depth": (0, 30_000)},
+        {"depth": (10, 0)},
+        {"depth": "deep"},
     ],
 )
 def test_a_prior_in_metres_or_out_of_order_is_refused(given):
@@ -284,7 +284,7 @@ def test_draws_are_put_on_the_earth_as_geodesics_would_put_them(centre, half):
 def test_picks_that_the_model_cannot_fit_are_flagged_and_warned_of(likelihood):
     slow = [["slow", *row[1:3], row[3] * (3 if row[2] == "S" else 1), 0.05] for row in ROWS]
     with pytest.warns(bs.DataWarning) as caught:
-        result = located(ROWS + slow, likelihood=likelihood)
+        result = located(ROWS + slow, noise=likelihood)
     assert "1 of 2 events, such as slow, miss a third" in str(caught[-1].message)
     assert result.select(poor_fit=False).catalogue().index.tolist() == ["a"]
     assert "not fitted" in result.to_obspy()[1].origins[0].comments[-1].text
@@ -294,7 +294,7 @@ def test_a_derived_top_beneath_the_ground_is_warned_of(recwarn):
     places = PLACES * (1, 1, 0.1) + (0, 0, 2.3)
     given = rows_for("a", (3, -2, 0.5), places), stations_at(places)
     located(*given, prior=None, sea_floor=True)
-    located(*given, prior=bs.LocationPrior(depth_km=(0, None)))
+    located(*given, prior=bs.LocationPrior(depth=(0, None)))
     assert not [w for w in recwarn if "boreholes" in str(w.message)]
     with pytest.warns(bs.DataWarning, match="2 km below sea level; .* boreholes"):
         located(*given, prior=None)
@@ -303,5 +303,5 @@ def test_a_derived_top_beneath_the_ground_is_warned_of(recwarn):
 @pytest.mark.filterwarnings("ignore::bayes_seis.DataWarning")
 def test_an_event_far_beyond_a_corner_of_the_box_is_held_in_that_corner():
     rows = rows_for("a", (80, 80, 60))
-    row = located(rows, likelihood="gaussian", **SHARP).catalogue().iloc[0]
+    row = located(rows, noise="gaussian", **SHARP).catalogue().iloc[0]
     assert row[["edges", "converged", "poor_fit"]].tolist() == ["east north bottom", True, True]

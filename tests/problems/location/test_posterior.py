@@ -14,7 +14,7 @@ from bayes_seis.problems.location.likelihood import Event
 from forward.hypocentre import layered_tables
 from studies.taitao import calibration as taitao
 
-GAUSSIAN = {"likelihood": "gaussian", "model_error_fraction": 0}
+GAUSSIAN = {"noise": "gaussian", "model_error_fraction": 0}
 
 
 @pytest.mark.parametrize("move", [mixture.jump, mixture.walk])

@@ -55,7 +55,7 @@ def test_beyond_the_grid_paths_travel_at_the_reference(rays):
 def test_large_patterns_are_recovered_and_small_ones_are_not(pattern):
     options = {"pattern": pattern, "method": "least squares", "smoothing": 0.3, "sigma": 0.02}
     large, small = (
-        bs.resolution_test(survey(), size=s, seed=1, grid=3.0, **options) for s in (24, 3)
+        bs.map_resolution_test(survey(), size=s, seed=1, grid=3.0, **options) for s in (24, 3)
     )
     assert large.correlation > 0.8 > 0.6 > small.correlation
     assert np.ptp(large.maps["truth"].values) / large.maps.attrs["reference"] >= 0.0499
@@ -66,7 +66,7 @@ def test_large_patterns_are_recovered_and_small_ones_are_not(pattern):
 def test_a_posterior_test_gives_coverage_and_leaves_the_paths_alone():
     paths = survey()
     before = paths.velocity_km_s.copy()
-    test = bs.resolution_test(paths, size=30, grid=5.0, seed=1, chains=2, max_steps=40_000)
+    test = bs.map_resolution_test(paths, size=30, grid=5.0, seed=1, chains=2, max_steps=40_000)
     assert test.correlation > 0.8
     assert 0.7 < test.coverage <= 1
     assert test.result.attrs["synthetic"]
@@ -78,4 +78,4 @@ def test_a_posterior_test_gives_coverage_and_leaves_the_paths_alone():
 )
 def test_refusals(wrong):
     with pytest.raises(bs.InputError, match=next(iter(wrong))):
-        bs.resolution_test(survey(stations=5), **wrong)
+        bs.map_resolution_test(survey(stations=5), **wrong)

@@ -142,7 +142,8 @@ def test_the_same_means_and_widths_as_mcmc_with_the_full_eikonal_solve():
     priors = (bs.GaussianFieldPrior(length, contrast) for contrast, length in SETTINGS)
     result = bs.invert_tomography(
         picks, stations_at(PLACES), MODEL, bs.TomographyPrior(*priors), noise="fixed",
-        grid=(5, 4), volume=bs.LocationPrior(CENTRE, 10, (0, 12)), curved=False, seed=1, threads=1,
+        grid=(5, 4), volume=bs.LocationPrior(CENTRE, 10, (0, 12)), earth_flattening=False,
+        seed=1, threads=1,
     )  # fmt: skip
     assert result.converged and result.lattice.shape == SHAPE
 

@@ -91,9 +91,9 @@ def test_delays_are_found_and_outliers_are_not_followed():
     late[:, 5, 1], late[::4, 9, 0] = 0.2, 0.9
     picks = picks_in(VERTICAL, SIGMA, late=late.ravel())
     errors = {}
-    for robust in (True, False):
+    for robust, noise in ((True, "robust"), (False, "gaussian")):
         result = bs.least_squares_tomography(
-            picks, STATIONS, MODEL, damping=10, smoothing=0, robust=robust, **RUN
+            picks, STATIONS, MODEL, damping=10, smoothing=0, noise=noise, **RUN
         )
         errors[robust] = np.abs(result.catalogue()["depth_km"] - EVENTS[:, 2]).max()
         if robust:

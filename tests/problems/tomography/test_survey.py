@@ -53,7 +53,7 @@ def test_relocation_in_the_true_model_finds_the_events(survey):
 
 
 @pytest.mark.parametrize(
-    "options", [{"grid": (2, 1.5)}, {"grid": (4, 3), "curved": True, "subdivision": 2}]
+    "options", [{"grid": (2, 1.5)}, {"grid": (4, 3), "earth_flattening": True, "subdivision": 2}]
 )
 def test_derivatives_match_finite_differences(options):
     survey = survey_of(picks_in(TILTED, events=EVENTS[:8]), **options)
@@ -73,17 +73,17 @@ def test_derivatives_match_finite_differences(options):
         assert np.quantile(np.abs(slope - linear.partials[:, axis]), 0.95) < 1e-4
 
 
-def medium_of(model, spacing, half, bottom, station, curved):
+def medium_of(model, spacing, half, bottom, station, earth_flattening):
     count = round(2 * half / spacing) + 1
     plan = bs.MapGrid(LocalFrame(*CENTRE), -half, -half, spacing, (count, count))
     grid = TomographyGrid(plan, -spacing, spacing, round(bottom / spacing) + 2)
     sources = Sources(np.array([station], float), np.zeros(1, int))
-    return Medium(grid, model, sources, curved, controls=Controls(threads=1))
+    return Medium(grid, model, sources, earth_flattening, controls=Controls(threads=1))
 
 
 def test_a_coarse_grid_does_not_blur_the_layers():
     model = bs.VelocityModel([-1, 0.7, 4.3, 13], [3.0, 5.2, 6.1, 7.0])
-    medium = medium_of(model, 2, 30, 24, (-20, -15, -0.4), curved=False)
+    medium = medium_of(model, 2, 30, 24, (-20, -15, -0.4), earth_flattening=False)
     points = np.random.default_rng(0).uniform([-25, -25, 1], [25, 25, 20], (300, 3))
     fields = on_nodes(lambda x, y, z: (0.05 * np.sin(z / 4), 0), medium.grid)
     depths = np.sort(np.r_[medium.grid.refined(4).depth, model.top_km, model.top_km - 1e-6])
@@ -111,14 +111,14 @@ def test_the_noise_of_s_is_not_underrated_when_events_have_few_picks():
 
 
 def test_flattening_gives_the_chords_of_a_uniform_sphere():
-    medium = medium_of(bs.VelocityModel([0], [8.0]), 25, 400, 300, (0, 0, 2), curved=True)
+    medium = medium_of(bs.VelocityModel([0], [8.0]), 25, 400, 300, (0, 0, 2), earth_flattening=True)
     points = np.random.default_rng(0).uniform([-390, -390, 20], [390, 390, 280], (100, 3))
     inner, outer, angle = 6371 - points[:, 2], 6371 - 2, np.hypot(*points.T[:2]) / 6371
     chord = np.sqrt(inner**2 + outer**2 - 2 * inner * outer * np.cos(angle))
     faster, table = np.zeros((2, *medium.grid.shape)), np.zeros(100, int)
     faster[0] = np.log(1.1)
     assert medium.times(faster, table, points) == pytest.approx(chord / 8.8, abs=0.01)
-    flat = dataclasses.replace(medium, curved=False).times(faster, table, points)
+    flat = dataclasses.replace(medium, earth_flattening=False).times(faster, table, points)
     assert np.abs(flat - chord / 8.8).max() > 0.5
     rays = medium.derivatives(medium.solve(faster), table, points)
     assert rays.sum(axis=1) == pytest.approx(chord / 8.8, rel=1e-3)
@@ -144,7 +144,7 @@ def test_every_pick_that_is_dropped_is_counted_under_its_reason():
     late[1, 3, 0] = late[2, 5, 1] = 1.5
     picks = picks_in(VERTICAL, 0.02, events, places, late.ravel())
     picks = picks[(picks.event != "0") | (np.arange(len(picks)) < 5)]
-    survey = survey_of(picks, stations_at(places), max_residual_s=0.5, max_residual_percent=5)
+    survey = survey_of(picks, stations_at(places), max_residual=0.5, max_residual_percent=5)
     assert survey.dropped == {
         "event outside the volume": 2 * 34,
         "station outside the volume": 9 * 2,
@@ -153,7 +153,7 @@ def test_every_pick_that_is_dropped_is_counted_under_its_reason():
     }
     assert len(survey.time) + sum(survey.dropped.values()) == len(picks)
     assert np.abs(survey.start[:, :3] - EVENTS[1:10]).max() < 0.3
-    lenient = survey_of(picks, stations_at(places), max_residual_s=0.5, max_residual_percent=90)
+    lenient = survey_of(picks, stations_at(places), max_residual=0.5, max_residual_percent=90)
     assert "large residual" not in lenient.dropped
     assert survey_of(picks, stations_at(places)).dropped["blunder"] == 2
 
@@ -206,7 +206,7 @@ def test_synthetic_picks_are_those_of_the_true_medium(survey):
         ({"volume": (1, 2)}, "must be a LocationPrior"),
         ({"min_picks": 3}, "4 or more"),
         ({"min_picks": 40}, "too few picks in the event 96"),
-        ({"max_residual_s": -1}, "positive"),
+        ({"max_residual": -1}, "positive"),
         ({"model": bs.VelocityModel([0], [6])}, "no Vs"),
         ({"model": "model.csv"}, "1-D VelocityModel"),
     ],

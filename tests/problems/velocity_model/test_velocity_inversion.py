@@ -41,7 +41,9 @@ STATIONS = bs.Stations(
 DISTANCE = np.linalg.norm(POINTS[:, None, :2] - PLACES[:, :2], axis=2)
 EXACT = DELAYS + np.stack(
     [
-        first_arrival_times(TRUTH.top_km, v, DISTANCE, POINTS[:, 2:], PLACES[:, 2], curved=True)
+        first_arrival_times(
+            TRUTH.top_km, v, DISTANCE, POINTS[:, 2:], PLACES[:, 2], earth_flattening=True
+        )
         for v in (TRUTH.vp, TRUTH.vs)
     ],
     axis=-1,
@@ -92,7 +94,7 @@ def test_the_truth_is_recovered_from_a_wrong_model_in_spite_of_outliers(result):
     ):
         assert 0.3 < np.sqrt(np.mean(scores(result[name], truth) ** 2)) < 1.7
     # The level and the fraction of the travel time stand in for each other, so test their sum.
-    drawn = (result.posterior_predictive - result.predicted)["arrival_time"]
+    drawn = (result.posterior_predictive - result.predicted)["arrival"]
     for phase, deviation in enumerate([0.05, 0.1]):
         own = drawn.values[..., PHASE[~HELD][drawn["pick"]] == phase]
         assert np.median(np.abs(own)) / 0.6745 == pytest.approx(deviation, rel=0.2)
@@ -115,13 +117,16 @@ def test_held_out_picks_are_predicted_better_than_they_were_picked(result):
 
 
 def test_the_model_and_its_delays_reproduce_the_mean_times_in_another_solver(result):
-    model, stations, table = result.model, result.stations, result.catalogue()
+    model, stations, table = result.model, result.corrected_stations, result.catalogue()
     points = np.column_stack(FRAME.to_xy(table.latitude, table.longitude))
     distance = np.linalg.norm(points[:, None] - PLACES[:, :2], axis=2)
     depth = table.depth_km.values[:, None]
     times = np.stack(
         [
-            first_arrival_times(model.top_km, v, distance, depth, PLACES[:, 2], curved=True) + delay
+            first_arrival_times(
+                model.top_km, v, distance, depth, PLACES[:, 2], earth_flattening=True
+            )
+            + delay
             for v, delay in ((model.vp, stations.delay_p), (model.vs, stations.delay_s))
         ],
         axis=-1,
@@ -131,7 +136,7 @@ def test_the_model_and_its_delays_reproduce_the_mean_times_in_another_solver(res
 
 
 def test_the_pointwise_likelihood_sums_to_the_samplers(result):
-    total = result.log_likelihood["arrival_time"].sum("pick")
+    total = result.log_likelihood["arrival"].sum("pick")
     sampled = result.sample_stats["tempered_log_likelihood"].sel(rung=0, draw=total.draw)
     assert_allclose(total, sampled, atol=0.01)
     assert result.residuals().residual_s.abs().nlargest(3).round().tolist() == [40, 3, 2]
@@ -161,7 +166,7 @@ def test_a_tight_cluster_does_not_pull_the_rock_faster():
 def test_a_large_catalogue_is_cut_down_evenly_and_says_so():
     picks = PICKS[(EVENT != 0) | (STATION < 2)]
     with pytest.warns(ConvergenceWarning, match="NOT CONVERGED"):
-        found = bs.invert_velocity_model(picks, STATIONS, None, PRIOR, max_distance_km=30, **BRIEF)
+        found = bs.invert_velocity_model(picks, STATIONS, None, PRIOR, max_distance=30, **BRIEF)
     assert "5 of 20 events" in found.attrs["selection"]
     assert "not chosen: 14, too few picks: 1" in found.attrs["selection"]
     chosen = POINTS[found["event"].values.astype(int)]
@@ -171,15 +176,15 @@ def test_a_large_catalogue_is_cut_down_evenly_and_says_so():
 
 def test_events_pressed_against_the_bottom_of_the_volume_are_reported():
     volume = bs.LocationPrior((-30, 179.95), 12, (0, 2))
-    prior = dataclasses.replace(PRIOR, volume=volume, layers=1, delay_s=0, vp=(5.8, 6.2))
+    prior = dataclasses.replace(PRIOR, volume=volume, layers=1, delay_spread=0, vp=(5.8, 6.2))
     prior = dataclasses.replace(prior, noise_level=0.1, model_error_fraction=0)
     picks, controls = PICKS[np.abs(NOISE) < 1], BRIEF | {"max_steps": 3000}
     with pytest.warns(DataWarning, match="against the bottom of the volume"):
-        bs.invert_velocity_model(picks, STATIONS, WRONG, prior, likelihood="gaussian", **controls)
+        bs.invert_velocity_model(picks, STATIONS, WRONG, prior, noise="gaussian", **controls)
 
 
 def test_vp_pressed_against_its_bound_is_reported():
-    prior = dataclasses.replace(PRIOR, vp=(3, 4.5), layers=1, delay_s=0)
+    prior = dataclasses.replace(PRIOR, vp=(3, 4.5), layers=1, delay_spread=0)
     with pytest.warns(DataWarning, match="against the prior's bound of 4.5"):
         bs.invert_velocity_model(PICKS, STATIONS, WRONG, prior, **BRIEF | {"max_steps": 3000})
 
@@ -199,8 +204,8 @@ def test_the_prior_has_the_same_data_and_layout_and_runs_merge():
     assert prior.observed_data.equals(one.observed_data)
     assert prior.groups.keys() == one.groups.keys()
     assert (
-        prior.predicted["arrival_time"].std("draw").mean()
-        > 10 * one.predicted["arrival_time"].std("draw").mean()
+        prior.predicted["arrival"].std("draw").mean()
+        > 10 * one.predicted["arrival"].std("draw").mean()
     )
     assert bs.merge([one, two])["vp"].sizes["chain"] == 4
 
@@ -210,15 +215,15 @@ def test_numbers_hold_values_fixed_and_p_picks_alone_will_do():
         STATIONS.station, STATIONS.latitude, STATIONS.longitude, delay_p=DELAYS[:, 0]
     )
     prior = dataclasses.replace(
-        PRIOR, vp_vs=1.8, delay_s=0, noise_level=1, model_error_fraction=0, layers=2
+        PRIOR, vp_vs=1.8, delay_spread=0, noise_level=1, model_error_fraction=0, layers=2
     )
     found = bs.invert_velocity_model(
-        PICKS[PHASE == 0], stations, WRONG, prior, likelihood="gaussian", **BRIEF
+        PICKS[PHASE == 0], stations, WRONG, prior, noise="gaussian", **BRIEF
     )
     assert_allclose(found["vp"] / found["vs"], 1.8)
-    assert_allclose(found.stations.delay_p, DELAYS[:, 0])
+    assert_allclose(found.corrected_stations.delay_p, DELAYS[:, 0])
     assert not {"delay_p", "noise_level_p", "degrees_of_freedom"} & set(found.posterior)
-    assert np.isfinite(found.log_likelihood["arrival_time"]).all()
+    assert np.isfinite(found.log_likelihood["arrival"]).all()
 
 
 @pytest.mark.parametrize(
@@ -226,7 +231,7 @@ def test_numbers_hold_values_fixed_and_p_picks_alone_will_do():
     [
         ({"vp": (3000, 8000)}, {}, "km/s"),
         ({"vp_vs": 0.58}, {}, "vp_vs is 0.58"),
-        ({"delay_s": (0, 1)}, {}, "positive"),
+        ({"delay_spread": (0, 1)}, {}, "positive"),
         ({"layers": (1, 500)}, {}, "layers is"),
         ({"clustered": "no"}, {}, "True or False"),
         ({"max_depth": -5}, {}, "positive down"),
@@ -245,12 +250,14 @@ def test_the_command_writes_files_that_the_readers_take(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PICKS.to_csv("picks.csv")
     STATIONS.to_csv("stations.csv")
-    words = "picks.csv stations.csv --max-events 5 --max-steps 400 --seed 1 --n-layers 2 2"
-    words += " --vp-vs-range 1.8 1.8 --anywhere"
+    words = "picks.csv stations.csv --max-events 5 --max-steps 400 --seed 1 --layers 2 2"
+    words += " --vp-vs-range 1.8 1.8 --no-clustered"
     CliRunner().invoke(velocity_model, words.split(), catch_exceptions=False)
     found = bs.load("picks.nc")
     assert_allclose(bs.read_velocity_model("picks_model.csv").vs, found.model.vs)
-    assert_allclose(bs.read_stations("picks_stations.csv").delay_s, found.stations.delay_s)
+    assert_allclose(
+        bs.read_stations("picks_stations.csv").delay_s, found.corrected_stations.delay_s
+    )
     assert len(found.model) == 2
     assert_allclose(found.model.vp / found.model.vs, 1.8)
     assert "clustered=False" in found.attrs["prior"]

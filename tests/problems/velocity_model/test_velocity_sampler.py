@@ -46,16 +46,18 @@ def tiny(**prior):
     )
     volume = bs.LocationPrior((10, 20), 4, (-1, 6))
     selection = Rule(None, 6, None).apply(
-        prepare(picks, stations), MODEL, volume, curved=False, sea_floor=False
+        prepare(picks, stations), MODEL, volume, earth_flattening=False, sea_floor=False
     )
     stated = {"vp": (3, 7), "vp_vs": (1.6, 1.9), "layers": (1, 3), "max_depth": 5, "volume": volume}
     stated |= {
-        "delay_s": (0.05, 0.3),
+        "delay_spread": (0.05, 0.3),
         "noise_level": (0.7, 2),
         "model_error_fraction": (0.005, 0.03),
     }
     used = bs.VelocityModelPrior(**stated | prior)
-    problem = VelocityModelProblem(selection, used, MODEL, np.array([0.0, 2, 4]), -1, curved=False)
+    problem = VelocityModelProblem(
+        selection, used, MODEL, np.array([0.0, 2, 4]), -1, earth_flattening=False
+    )
     problem.schedule = Schedule(1, 4000, 3, 20_000, 2000, anneal=False)
     return problem
 

@@ -293,7 +293,7 @@ def test_an_elevation_grid_is_smoothed_however_it_was_saved(tmp_path, engine):
         ({"datum": "geoid"}, "'surface' or 'sea level'"),
         ({"depths": [-1, 2]}, "positive down"),
         ({"spacing": -2}, "spacing is -2"),
-        ({"min_error": 2}, "not a percentage"),
+        ({"min_error_fraction": 2}, "not a percentage"),
         ({"region": (-39, -38, -72, -71)}, "no node lies in the region"),
         ({"region": (1, 2)}, "west, east, south, north"),
         ({"maps": {"damping": 1}}, "any of prior, grid"),
