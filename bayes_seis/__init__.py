@@ -1,4 +1,25 @@
-"""Bayesian seismic inversion: fast forward models under one transdimensional McMC engine."""
+"""Bayesian seismic inversion: fast forward models under one transdimensional McMC engine.
+
+Units are km, s, km/s, g/cm³ and degrees. Depth is positive down, elevation is metres up, times are
+UTC and dv/v is percent. Any other unit is part of the argument's name, as in `smoothing_days`.
+
+These arguments mean the same wherever they appear:
+
+picks, stations, model, paths: `Picks`, `Stations`, a `VelocityModel` and `Paths`.
+latitude, longitude: degrees north and east.
+synthetic: label the result and its figures as made from synthetic data.
+threads, executor: how many threads work, by default one a core; or a `concurrent.futures`
+    executor or a Dask client in their place.
+progress: show a progress bar; by default in a terminal or a notebook.
+source: what a reader reads: a file's name, or one of the objects that its own text lists.
+columns, sheet, encoding: a reader's names for the columns where the header does not give them,
+    the sheet of a workbook, and the text encoding where it cannot be told.
+variable, variables: the name of a stored quantity, such as "vs", or several names.
+interval: the probability that a central interval holds, such as 0.9.
+path: the file to write. Without one, a figure is only drawn.
+axes: matplotlib axes to draw on: one, a list, a dict by panel name, or a (sub)figure.
+width: a figure's width: "single" or "double" column, or millimetres.
+"""
 
 import importlib
 import importlib.util

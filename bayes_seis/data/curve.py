@@ -21,7 +21,8 @@ class DispersionCurve(Tabular):
 
     `periods` are in s, in any order, and `velocity` in km/s; for `kind="ellipticity"` it holds
     the Rayleigh wave's H/V ratio. `sigma` is one standard deviation in the same unit: one value,
-    one a point, or None if unknown. Mode 0 is the fundamental.
+    one a point, or None if unknown. Mode 0 is the fundamental. `wave` is "rayleigh" or "love", and
+    `kind` "phase", "group" or "ellipticity". `name` labels the curve in results and figures.
     """
 
     def __init__(

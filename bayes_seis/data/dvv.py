@@ -27,13 +27,13 @@ class Driver(NamedTuple):
 
 
 class DvvSeries(Selectable):
-    """dv/v in percent, positive where waves have sped up, in order of time.
+    """`dvv` in percent, positive where waves have sped up, in order of UTC `time`.
 
     `sigma` is its standard error in percent and `correlation` the coefficient of the stretching;
     both are NaN where unknown. A row with a `flag`, such as "edge", is kept but not inverted. Rows
     with no dv/v are dropped. `smoothing_days` is the length of a centred moving mean or stack
     that made the series: 0 for none, None if unknown. `drivers` maps names to one value a row, to
-    `(times, values)` or to a pandas Series indexed by time. `synthetic` labels the results.
+    `(times, values)` or to a pandas Series indexed by time. `name` and `synthetic` label results.
     """
 
     def __init__(

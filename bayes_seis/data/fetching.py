@@ -81,7 +81,7 @@ def data_root() -> Path:
 
 
 def find_data(name: str, file: str | None = None) -> Path:
-    """The folder of a data set, or one `file` in it. Nothing is downloaded.
+    """The folder of the data set of this `name`, or one `file` in it. Nothing is downloaded.
 
     If something is missing, the InputError names the command that fetches it, or says why none can.
     """
@@ -109,6 +109,7 @@ def fetch_data(name: str, to: PathLike | None = None, *, mirror: str | None = No
     Every file is checked, and written whole or not at all. Those already there are checked and
     kept, so the same call goes on after an interruption. A failed download raises OSError.
 
+    name: one of those that `bayes-seis fetch` lists.
     to: the folder of all data sets; by default BAYES_SEIS_DATA, or else the user's cache.
     mirror: an http or https address that serves owner/repository/commit/path in GitHub's place.
     """

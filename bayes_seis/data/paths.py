@@ -21,6 +21,10 @@ PATH_KINDS = ("phase", "group")
 class Paths(Selectable):
     """Path-average velocities, one row for a pair of stations at a period.
 
+    `latitude_1`, `longitude_1`, `elevation_1_m` and the name `station_1` are of one end, and
+    `latitude_2`, `longitude_2`, `elevation_2_m` and `station_2` of the other. `sigma_km_s` is one
+    standard deviation of `velocity_km_s`, which was measured at `period_s`.
+
     Every attribute is an array with one value a row, `wave` and `kind` too; one value given to
     the constructor is repeated. Unknown errors and elevations are NaN, and unknown names empty.
     `distance_km` is the length that the velocity was measured over: the WGS84 geodesic unless
@@ -67,6 +71,7 @@ class Paths(Selectable):
 
     @property
     def travel_time_s(self) -> Floats:
+        """Each path's distance over its velocity."""
         return self.distance_km / self.velocity_km_s
 
     @property

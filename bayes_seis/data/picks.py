@@ -61,6 +61,7 @@ class Origins(Selectable):
 class Picks(Selectable):
     """Arrival times, one row a pick. Repeated picks are kept.
 
+    - `event`, `network`, `station` and `channel` are text.
     - `phase` is "P" or "S" for the names of first arrivals (p, Pg, Pn, Pb, P*); other phases
       keep their name.
     - `time` is UTC, stored as datetime64[ns]; text, datetime, ObsPy times and Unix seconds

@@ -20,7 +20,7 @@ NEARBY_KM = 0.2  # between places closer than this, a pick takes the first, with
 
 
 class Stations(Selectable):
-    """Station codes, positions in degrees, and delays.
+    """`network` and `station` codes, positions in degrees, and delays.
 
     `elevation_m` is the sensor's, in metres above sea level: negative on the sea floor, and less
     the depth of a borehole. `delay_p` and `delay_s` are seconds to add to predicted times.

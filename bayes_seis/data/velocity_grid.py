@@ -17,7 +17,7 @@ MOST_NODES = 200  # Along an axis that has to be resampled evenly.
 
 
 class VelocityGrid:
-    """Velocities in km/s at nodes, with axes (east, north, depth).
+    """Velocities `vp` and `vs` in km/s at nodes, with axes (east, north, depth).
 
     The nodes are at `east_km` and `north_km` from `centre` (latitude, longitude), in the azimuthal
     equidistant projection, and at `depth_km` below sea level. Each axis rises, evenly or not.
@@ -75,12 +75,13 @@ class VelocityGrid:
 
     @property
     def axes(self) -> tuple[Floats, Floats, Floats]:
+        """`east_km`, `north_km` and `depth_km`."""
         return self.east_km, self.north_km, self.depth_km
 
     def at(
         self, latitude: ArrayLike, longitude: ArrayLike, depth_km: ArrayLike, phase: str = "P"
     ) -> NDArray[np.float64]:
-        """The P or S velocity at places whose coordinates broadcast together."""
+        """The velocity in km/s of a `phase`, "P" or "S", at places that broadcast together."""
         velocity = self.vp if checks.choice(phase, "phase", ("p", "s")) == "p" else self.vs
         if velocity is None:
             raise InputError("the velocity model has no Vs; give it vs or vp_vs")

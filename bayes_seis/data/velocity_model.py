@@ -14,7 +14,7 @@ from forward.arrays import Floats
 
 
 class VelocityModel(Tabular):
-    """Velocities in km/s at depths in km below sea level.
+    """Velocities `vp` and `vs` in km/s at depths in km below sea level.
 
     Each row is a constant layer from its `top_km` down to the next. With `gradient=True` the
     velocity is linear between the listed depths, and a depth listed twice is a discontinuity.
@@ -49,7 +49,7 @@ class VelocityModel(Tabular):
         self._check_velocities()
 
     def at(self, depth_km: ArrayLike, phase: str = "P") -> NDArray[np.float64]:
-        """The P or S velocity at these depths; on an interface, the velocity below it."""
+        """The velocity in km/s of a `phase`, "P" or "S", at `depth_km`; on an interface, below."""
         velocity = self.vp if checks.choice(phase, "phase", ("p", "s")) == "p" else self.vs
         if velocity is None:
             raise InputError("the velocity model has no Vs; give it vs or vp_vs")

@@ -30,6 +30,9 @@ class Target:
     `forward` takes the parameters it needs by name and returns one number for each observation;
     NaN means that the model has no prediction, and rejects it. An exception stops the run. If it
     is decorated with `numba.njit`, chains run in parallel at compiled speed.
+
+    `observed` are the data, and `sigma` their standard deviations in the same unit. `noise` is a
+    `Noise`, whose level multiplies `sigma`. The result stores the data under `name`.
     """
 
     def __init__(

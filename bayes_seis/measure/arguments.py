@@ -11,14 +11,6 @@ from bayes_seis.errors import InputError
 from forward.arrays import Ints
 
 
-def number(value: Any, name: str) -> float:
-    """A positive, finite argument."""
-    (checked,) = checks.floats(value, name, 1).tolist()
-    if not 0 < checked < math.inf:
-        raise InputError(f"{name} is {checked:g}; it must be positive")
-    return float(checked)
-
-
 def interval(values: Any, name: str) -> tuple[float, float]:
     """An argument that is a positive lower and upper limit."""
     limits = checks.floats(values, name).tolist()

@@ -44,7 +44,7 @@ def packed(runs: Sequence[Run]) -> tuple[dict[str, xr.Dataset], str]:
 class Comparison(Posterior):
     """One problem under several priors, at one site or many. docs/comparing-priors.md describes it.
 
-    Methods name a run by its prior, and by its site if there are several.
+    Methods name a run by the name of its `prior`, and by its `site` if there are several.
     """
 
     @functools.cached_property
@@ -125,7 +125,7 @@ class Comparison(Posterior):
     def distance(
         self, prior: str, other: str, site: str | None = None, *, physical: bool = False
     ) -> xr.Dataset:
-        """Between two posteriors at every element: from 0 to 1, or in `physical` units."""
+        """Between the posteriors under `prior` and `other`: 0 to 1, or in `physical` units."""
         function = information.shift if physical else information.distance
         return apart(self._run(prior, site), self._run(other, site), function)
 
@@ -160,7 +160,7 @@ class Comparison(Posterior):
         return "\n".join([*lines, self.verdict])
 
     def to_csv(self, path: PathLike, which: str = "table") -> None:
-        """Write the "table", the "distances" or the "conclusions" in UTF-8."""
+        """Write one table in UTF-8. `which` is "table", "distances" or "conclusions"."""
         if which not in ("table", "distances", "conclusions"):
             raise InputError(f'which is {which!r}; give "table", "distances" or "conclusions"')
         table = getattr(self, which).copy()
@@ -252,6 +252,7 @@ class Comparison(Posterior):
         return {"Scores": self.summary()} | filled
 
     def _of_one_run(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not for a comparison; `result(prior, site)` gives one run, which has it."""
         raise InputError("a comparison holds several runs; take one with .result(prior, site)")
 
     __getitem__ = to_arviz = plot_trace = plot_rank = _of_one_run

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_seis.arguments import interval_ends
 from bayes_seis.data.dvv import instant, instants
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
@@ -39,7 +40,8 @@ class DvvPosterior(Posterior):
     def step_probability(self, start: Any = None, end: Any = None, *, prior: bool = False) -> float:
         """The probability of at least one step from `start` to `end`, both included.
 
-        An `end` such as "2020-03-18", with no time of day, includes all of that day.
+        An `end` such as "2020-03-18", with no time of day, includes all of that day. With `prior`
+        it is the probability before the data.
         """
         days = (self.prior_models if prior else self.models)["step_day"].values
         return float(_between(days, start, end).any(axis=-1).mean())
@@ -56,7 +58,7 @@ class DvvPosterior(Posterior):
         return pd.Series(self._described(inside, interval))
 
     def steps(self, min_probability: float = 0.5, interval: float = 0.9) -> pd.DataFrame:
-        """The steps that are at least this probable, in order of time, with the columns of `step`.
+        """The steps of `min_probability` or more, in order of time, with the columns of `step`.
 
         Steps within `resolution_days` of the same gap between samples count as one. Where the
         time is less certain than that, the span grows, up to sixteenfold.
@@ -96,14 +98,13 @@ class DvvPosterior(Posterior):
         return values.reshape(-1, values.shape[-1])
 
     def _described(self, inside: np.ndarray, interval: float) -> dict[str, Any]:
-        if not 0 < interval < 1:
-            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+        low, high = interval_ends(interval)
         draws = np.flatnonzero(inside.any(axis=1))
         sizes = np.where(inside, self._steps("size"), 0.0)[draws]
         largest = draws, np.abs(sizes).argmax(axis=1)
         kinds, durations = self._steps("kind")[largest], self._steps("duration")[largest]
         row: dict[str, Any] = {"probability": len(draws) / len(inside)}
-        levels = {"": 0.5, "_low": (1 - interval) / 2, "_high": (1 + interval) / 2}
+        levels = {"": 0.5, "_low": low, "_high": high}
         for name, values in (
             ("time", self._steps("day")[largest]),
             ("size", sizes.sum(axis=1)),
@@ -207,7 +208,7 @@ def plot_step_map(
     axes: Where = None,
     width: Width = "double",
 ) -> Panels:
-    """A map of the steps from `start` to `end`, from each station's result under its code.
+    """A map of the steps from `start` to `end`, from `results` of `invert_dvv` by station code.
 
     A result under two codes, as in `("GSSP", "GSTD")`, is drawn between those stations.
     """

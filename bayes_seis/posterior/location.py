@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_seis.arguments import interval_ends
 from bayes_seis.data.tabular import Tabular
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike, replacing
@@ -102,13 +103,12 @@ class LocationPosterior(Posterior):
 
     def catalogue(self, interval: float = 0.9) -> pd.DataFrame:
         """A row for each event, with intervals and an ellipsoid that hold this probability."""
-        if not 0 < interval < 1:
-            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+        ends = interval_ends(interval)
         table = self.events.to_dataframe().drop(columns="reference_time")
         columns = {}
         for name, suffix in zip(UNITS, ("", "", "_km", ""), strict=True):
             draws = np.moveaxis(self[name].values, -1, 0).reshape(len(table), self._draws)
-            limits = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=1)
+            limits = np.quantile(draws, ends, axis=1)
             for end, limit in zip(("low", "high"), limits, strict=True):
                 if name == "origin_time":
                     limit = pd.to_datetime(limit, unit="s").round("us").as_unit("ns")
@@ -172,6 +172,13 @@ class LocationPosterior(Posterior):
         poor_fit: bool | None = None,
     ) -> LocationPosterior:
         """The result for some events: those named or marked in a mask, that pass every filter.
+
+        min_p, min_s: the fewest P and S picks.
+        max_gap: of the stations' azimuths, in degrees.
+        max_residual, max_rms: in s.
+        max_nearest: the distance to the nearest station, in km.
+        converged, at_edge, depth_unconstrained, ambiguous, poor_fit: the value that the
+            catalogue's flag of that name must have.
 
         A minimum is kept and a maximum is not. An event that was not located passes no filter.
         """

@@ -112,7 +112,7 @@ class MapPosterior(Posterior):
         return times
 
     def at(self, latitude: ArrayLike, longitude: ArrayLike, *, prior: bool = False) -> xr.DataArray:
-        """Draws of velocity at any points on the grid, as `(chain, draw, point)`."""
+        """Draws of velocity in km/s at any places, as `(chain, draw, point)`; or the `prior`'s."""
         grid = self.grid
         try:
             north, east = (a.ravel() for a in np.broadcast_arrays(latitude, longitude))

@@ -39,18 +39,21 @@ class RayMatrix(NamedTuple):
 class MapGrid:
     """Nodes `spacing` km apart in a local frame, from (`west`, `south`) km. Slowness is bilinear.
 
-    Maps that are made with the same grid share their nodes.
+    `shape` counts them along y and x. Maps that are made with the same grid share their nodes.
     """
 
     frame: LocalFrame
     west: float
     south: float
     spacing: float
-    shape: tuple[int, int]  # Nodes along y and x.
+    shape: tuple[int, int]
 
     @classmethod
     def around(cls, paths: Paths, spacing: float | None = None) -> Self:
-        """The grid that holds all these paths, of whatever periods, with a margin."""
+        """The grid that holds all these paths, of whatever periods, with a margin.
+
+        `spacing` is in km. By default there are about three nodes for four pairs of stations.
+        """
         if not isinstance(paths, Paths) or len(paths) == 0:
             raise InputError("give Paths with at least one row; read_paths reads them from a file")
         ends = np.column_stack(
@@ -91,10 +94,12 @@ class MapGrid:
 
     @property
     def x(self) -> Floats:
+        """The nodes in km east of the frame's centre."""
         return self.west + self.spacing * np.arange(self.shape[1], dtype=np.float64)
 
     @property
     def y(self) -> Floats:
+        """The nodes in km north of the frame's centre."""
         return self.south + self.spacing * np.arange(self.shape[0], dtype=np.float64)
 
     def coordinates(self) -> dict[str, Any]:
@@ -113,7 +118,11 @@ class MapGrid:
         return (self.west <= x) & (x <= self.x[-1]) & (self.south <= y) & (y <= self.y[-1])
 
     def rays(self, paths: Paths, velocity: np.ndarray | None = None) -> RayMatrix:
-        """Great circles, or first arrivals through `velocity[y, x]`."""
+        """Great circles, or first arrivals through `velocity[y, x]` in km/s.
+
+        The result's `lengths @ slowness.ravel()` are the paths' times in s, and its `counts` are
+        the rays about each node.
+        """
         from scipy.sparse import csr_array
 
         points, starts = great_circles(self.frame, paths)

@@ -22,7 +22,7 @@ class ProfilePosterior(Posterior):
     """Adds queries on the layered models, which are in the groups `models` and `prior_models`."""
 
     def at(self, depths: ArrayLike, variable: str = "vs", *, prior: bool = False) -> xr.DataArray:
-        """Draws of "vs", "vp" or "density" at any depths, from the posterior or the prior."""
+        """Draws of "vs", "vp" or "density" at any `depths` in km; or the `prior`'s."""
         if variable not in ("vs", "vp", "density"):
             raise InputError(f'variable is {variable!r}; give "vs", "vp" or "density"')
         models, depth = (
@@ -34,7 +34,10 @@ class ProfilePosterior(Posterior):
         return layered.draws_at(models, variable, depth)
 
     def interface_probability(self, edges: ArrayLike, *, prior: bool = False) -> np.ndarray:
-        """The probability of an interface between each pair of neighbouring depths."""
+        """The probability of an interface between each two neighbours among `edges`, in km.
+
+        With `prior` it is the probability before the data.
+        """
         depth = np.array(edges, float, ndmin=1)
         if len(depth) < 2 or not (np.diff(depth) > 0).all():
             raise InputError("edges must be two or more increasing depths")

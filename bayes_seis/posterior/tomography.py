@@ -186,7 +186,7 @@ class Tomogram(GriddedPosterior):
         axes: Where = None,
         width: Width = "double",
     ) -> Panels:
-        """The density of P rays over that of S rays, faded where unresolved."""
+        """The density of P rays over that of S rays at `depths` in km, faded where unresolved."""
         from bayes_seis.plot.tomography import plot_rays
 
         return self._render(plot_rays, self, depths, path=path, axes=axes, width=width)
@@ -284,6 +284,7 @@ class LeastSquaresTomography(Tomogram):
         return self._with_rays(found[["mean", "anomaly", "resolved"]])
 
     def _has_no_ensemble(self, *arguments: Any, **options: Any) -> Any:
+        """Not for least squares, which has no ensemble."""
         raise InputError("least squares gives one model and no uncertainty; use invert_tomography")
 
     probability = depth_to = mean_profile = plot_trace = plot_rank = _has_no_ensemble

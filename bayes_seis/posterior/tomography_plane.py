@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayes_seis.arguments import interval_ends
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.errors import InputError
@@ -39,8 +40,7 @@ def fit_plane(
     so their covariance is taken off the scatter: twice, since a draw lies as far from the mean as
     the mean does from the truth.
     """
-    if not 0 < interval < 1:
-        raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+    levels = interval_ends(interval)
     draws, size = depth.shape
     if size < FEWEST_EVENTS:
         raise InputError(f"a plane needs {FEWEST_EVENTS} or more located events, not {size}")
@@ -76,6 +76,5 @@ def fit_plane(
         "dip_deg": np.degrees(np.arccos(normals[:, 2].clip(-1, 1))),
         "thickness_km": np.sqrt(np.maximum(thinnest, 0)),
     }
-    levels = [(1 - interval) / 2, (1 + interval) / 2]
     table = {name: [v[0], *np.quantile(v[1:], levels)] for name, v in rows.items()}
     return pd.DataFrame(table, index=["estimate", "low", "high"]).T

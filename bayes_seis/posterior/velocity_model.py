@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_seis.arguments import interval_ends
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.data.picks import Picks
@@ -35,7 +36,7 @@ class VelocityModelPosterior(Posterior):
     """Adds one model and its delays for other programs, the catalogue, and predictions."""
 
     def at(self, depths: ArrayLike, variable: str = "vp", *, prior: bool = False) -> xr.DataArray:
-        """Draws of "vp", "vs" or "vp_vs" at any depths below sea level, or the prior's."""
+        """Draws of "vp", "vs" or "vp_vs" at `depths` in km below sea level; or the `prior`'s."""
         if variable not in ("vp", "vs", "vp_vs"):
             raise InputError(f'variable is {variable!r}; give "vp", "vs" or "vp_vs"')
         models, depth = self.prior_models if prior else self.models, checks.floats(depths, "depths")
@@ -55,12 +56,11 @@ class VelocityModelPosterior(Posterior):
 
     def catalogue(self, interval: float = 0.9) -> pd.DataFrame:
         """A row for each event used: posterior means, and intervals that hold this probability."""
-        if not 0 < interval < 1:
-            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
+        ends = interval_ends(interval)
         columns: dict[str, Any] = {}
         for name in _PLACE:
             draws = self[name].values.reshape(-1, self.posterior.sizes["event"])
-            low, high = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+            low, high = np.quantile(draws, ends, axis=0)
             stem, unit = ("depth", "_km") if name == "hypocentre_depth" else (name, "")
             for end, values in (("", draws.mean(axis=0)), ("_low", low), ("_high", high)):
                 values = wrap_longitude(values) if name == "longitude" else values

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_seis.arguments import interval_ends, number
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 from bayes_seis.posterior import volume_exports, volume_sampling
@@ -108,8 +108,8 @@ class GriddedPosterior(Posterior):
         draws = self._draws(variable)
         if below is None and above is None:
             raise InputError("give below=, above= or both")
-        low = -math.inf if above is None else _number(above, "above")
-        high = math.inf if below is None else _number(below, "below")
+        low = -math.inf if above is None else number(above, "above")
+        high = math.inf if below is None else number(below, "below")
         if low >= high:
             raise InputError(f"nothing is both above {above:g} and below {below:g}")
         shares = []
@@ -128,7 +128,7 @@ class GriddedPosterior(Posterior):
         `high`. Draws that never reach it count as deeper than the volume, so a quantile that falls
         among them is NaN. `resolved` says whether the data see the median's depth.
         """
-        draws, levels, value = self._draws(variable), _levels(interval), _number(value, "value")
+        draws, levels, value = self._draws(variable), _levels(interval), number(value, "value")
         depth, found = draws["depth"].values, np.array(np.inf)
         upper, upper_depth = np.array(np.nan), depth[0]
         for level, here in zip(_each_level(draws), depth, strict=True):
@@ -213,7 +213,7 @@ class GriddedPosterior(Posterior):
         Give `start` and `end`; or an `azimuth` in degrees east of north, for a line across the
         whole volume `through` a place, by default its centre.
 
-        Earthquakes `within` of the line to either side, by default two spacings, are projected
+        Earthquakes `within` km of the line to either side, by default two spacings, are projected
         on to it as `event_distance`, `event_depth` and `event_offset` (km to the right).
         """
         line = volume_sampling.line(self.grid, start, end, through, azimuth)
@@ -229,7 +229,7 @@ class GriddedPosterior(Posterior):
             )
         if (events := self._events()) is None:
             return found
-        reach = 2 * self.grid.spacing if within is None else _number(within, "within")
+        reach = 2 * self.grid.spacing if within is None else number(within, "within")
         return found.assign(volume_sampling.projected(events, line, reach)).assign_attrs(
             within=reach
         )
@@ -248,7 +248,7 @@ class GriddedPosterior(Posterior):
         """
         chosen = self._fields(variable, fields)
         if depth is not None:
-            chosen = volume_sampling.at_depth(chosen, _number(depth, "depth"))
+            chosen = volume_sampling.at_depth(chosen, number(depth, "depth"))
         volume_exports.write_gmt(chosen, path, self._title)
 
     def to_vtk(
@@ -292,7 +292,10 @@ class GriddedPosterior(Posterior):
         axes: Where = None,
         width: Width = "double",
     ) -> Panels:
-        """The mean, or its `anomaly`, over the standard deviation; faded where unresolved."""
+        """The mean over the standard deviation at `depths` in km, faded where unresolved.
+
+        With `anomaly` both are in percent. By default four telling depths are chosen.
+        """
         from bayes_seis.plot.volume import plot_slices, telling_depths
 
         fields = self.statistics(variable)
@@ -310,7 +313,10 @@ class GriddedPosterior(Posterior):
         width: Width = "double",
         **line: Any,
     ) -> Panels:
-        """The same on a `section`, whose arguments it takes by name, with a map of the line."""
+        """The mean, or its `anomaly`, and the standard deviation on a section, with a map of it.
+
+        `line` holds the arguments of `section`, by name.
+        """
         from bayes_seis.plot.volume import plot_section
 
         section = self.section(**line)
@@ -341,12 +347,5 @@ def _labelled(found: xr.Dataset, draws: xr.DataArray, interval: float) -> xr.Dat
 
 
 def _levels(interval: float) -> dict[str, float]:
-    if not (isinstance(interval, numbers.Real) and 0 < interval < 1):
-        raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
-    return {"low": (1 - interval) / 2, "median": 0.5, "high": (1 + interval) / 2}
-
-
-def _number(value: Any, name: str) -> float:
-    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
-        raise InputError(f"{name} is {value!r}; give one number")
-    return float(value)
+    low, high = interval_ends(interval)
+    return {"low": low, "median": 0.5, "high": high}

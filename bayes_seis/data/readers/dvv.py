@@ -34,7 +34,8 @@ def read_dvv(
     heading does not say. `station` and `component` choose rows; components that are left, and the
     two sides of a correlation, are averaged. Values below `min_correlation` are flagged, or left
     out of such an average. `smoothing_days` is the length of a centred moving mean that made
-    the series. Other columns of numbers become its `drivers`.
+    the series. Other columns of numbers become its `drivers`. `day_first` settles dates such as
+    01/02/2024.
     """
     unit = None if unit is None else checks.choice(unit, "unit", list(dvv_table.UNITS))
     file = load(source, columns, sheet, encoding)

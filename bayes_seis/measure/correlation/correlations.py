@@ -99,7 +99,7 @@ class Correlations:
     def from_spectra(
         cls, spectra: ArrayLike, frequencies: ArrayLike, *labels: Any, **options: Any
     ) -> Self:
-        """From cross-spectra, conj(first) * second, at even steps of frequency in Hz.
+        """From cross-spectra, conj(first) * second, at evenly spaced `frequencies` in Hz.
 
         The axes of `spectra` and the other arguments are those of the constructor.
         """
@@ -129,6 +129,7 @@ class Correlations:
 
     @property
     def sampling_rate(self) -> float:
+        """Lags a second."""
         return float((len(self.lags) - 1) / (self.lags[-1] - self.lags[0]))
 
     @property
@@ -167,7 +168,7 @@ class Correlations:
         start: Any = None,
         end: Any = None,
     ) -> Self:
-        """The rows of a station or a pair (in either order) and of some components.
+        """The rows of a `station`, or of its pair with an `other`, and of some components.
 
         `auto` keeps the rows of one station, or if false of two. `start` and `end` are the first
         and the last day to keep.
@@ -199,7 +200,7 @@ class Correlations:
     ) -> pd.DataFrame:
         """One line a row, with the signal-to-noise ratio of each side and their asymmetry.
 
-        The signal is what arrives at between the two velocities, in km/s, within `band` Hz.
+        The signal is what arrives within the range of `velocity`, in km/s, and within `band` Hz.
         """
         from bayes_seis.measure.correlation.quality import quality_table
 

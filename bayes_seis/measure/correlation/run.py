@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import positive
 from bayes_seis.data import checks
 from bayes_seis.data.readers.stations import read_stations
 from bayes_seis.data.source import load
@@ -21,7 +22,7 @@ from bayes_seis.engine.progress import Progress
 from bayes_seis.engine.workers import Done, Workers
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
-from bayes_seis.measure.arguments import number, rows_in
+from bayes_seis.measure.arguments import rows_in
 from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.correlation.ground import ground_motion, letters_of
 from bayes_seis.measure.correlation.rows import Row, plan_rows, wanted_components
@@ -71,10 +72,11 @@ def correlate(
     gives StationXML, dataless, RESP or poles and zeros; `responses=False` keeps the counts.
 
     `pairs` is "all", "cross" or "auto", up to `max_distance` km, from day `start` to day `end`.
-    `components` such as "ZZ,TT" defaults to all. `band` is in Hz. `window` is 120 s, or a multiple
-    for a wide array, with an `overlap` of 0.5, and `max_lag` half of it. `whitening` is
-    "coherency" (the default), "smooth" or "none"; a channel's correlation with itself is never
-    whitened. `normalisation` in time is "none" (the default), "one-bit" or "running-mean".
+    `components` such as "ZZ,TT" defaults to all. `band` and `sampling_rate` are in Hz. `window` is
+    120 s, or a multiple for a wide array, with an `overlap` of 0.5, and `max_lag` half of it.
+    `whitening` is "coherency" (the default), "smooth" or "none"; a channel's correlation with
+    itself is never whitened. `normalisation` in time is "none" (the default), "one-bit" or
+    "running-mean".
 
     With an `output` folder, each day is kept as it is done, and another call does only the days
     that are new or have changed. What was wrong with the data is in the result's `notes`.
@@ -84,7 +86,7 @@ def correlate(
     """
     pairs = checks.choice(pairs, "pairs", ("all", "cross", "auto"))
     wanted = wanted_components(components)
-    reach = math.inf if max_distance is None else number(max_distance, "max_distance")
+    reach = math.inf if max_distance is None else positive(max_distance, "max_distance")
     store = Store(output)
     archive = Archive(waveforms, channels)
     notes, sensors = archive.notes, archive.sensors()

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+from bayes_seis.arguments import positive
 from bayes_seis.data import checks
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import interval, number
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.waveforms.archive import DAY
 from bayes_seis.measure.waveforms.conditioning import PASSBAND
 
@@ -47,7 +48,7 @@ def choose(given: dict[str, Any], lowest_rate: float, longest_km: float) -> Sett
     """Check the settings that were given, and derive the others."""
     band = interval(given["band"], "band") if "band" in given else None
     if "sampling_rate" in given:
-        rate = number(given["sampling_rate"], "sampling_rate")
+        rate = positive(given["sampling_rate"], "sampling_rate")
     elif band:
         rate = next((r for r in _RATES if r >= 2.5 * band[1]), _RATES[-1])
         rate = min(rate, lowest_rate) if PASSBAND * lowest_rate >= band[1] else rate
@@ -56,12 +57,12 @@ def choose(given: dict[str, Any], lowest_rate: float, longest_km: float) -> Sett
     if abs(math.remainder(rate * DAY, 1)) > 1e-6:  # A drifting digitiser, such as 19.99987.
         rate = float(f"{rate:.3g}")
     if "max_lag" in given:
-        needed = 2 * number(given["max_lag"], "max_lag")
+        needed = 2 * positive(given["max_lag"], "max_lag")
     else:
         needed = 2 * longest_km / SLOWEST_KM_S
     needed = max(needed, 4 / band[0] if band else 0, 64 / rate)
-    window = number(given.get("window", WINDOW * math.ceil(needed / WINDOW)), "window")
-    max_lag = number(given.get("max_lag", window / 2), "max_lag")
+    window = positive(given.get("window", WINDOW * math.ceil(needed / WINDOW)), "window")
+    max_lag = positive(given.get("max_lag", window / 2), "max_lag")
     band = band or (2 / window, PASSBAND * min(rate, lowest_rate))
     (overlap,) = checks.floats(given.get("overlap", 0.5), "overlap", 1).tolist()
     if not 0 <= overlap <= 0.9:

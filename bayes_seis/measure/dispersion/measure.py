@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_seis.arguments import positive
 from bayes_seis.data import checks
 from bayes_seis.data.curve import WAVES, DispersionCurve
 from bayes_seis.data.readers.curves import read_curves
 from bayes_seis.engine.progress import Progress
 from bayes_seis.engine.workers import Workers
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import interval, number
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.correlation.reading import read_correlations
 from bayes_seis.measure.dispersion.arrival import Array, Arrival
@@ -72,8 +73,8 @@ def measure_phase_velocity(
     criteria = Criteria(
         interval(velocity, "velocity"),
         None if band is None else interval(band, "band"),
-        0.0 if min_wavelengths == 0 else number(min_wavelengths, "min_wavelengths"),
-        number(min_snr, "min_snr"),
+        0.0 if min_wavelengths == 0 else positive(min_wavelengths, "min_wavelengths"),
+        positive(min_snr, "min_snr"),
         min_probability,
         seed,
     )

@@ -97,6 +97,7 @@ class MeasuredPaths(Paths):
 
     @property
     def synthetic(self) -> bool:
+        """Whether the correlations were labelled as synthetic."""
         return self._pairs[0].correlations.synthetic
 
     @property
@@ -118,7 +119,10 @@ class MeasuredPaths(Paths):
         self._report.to_csv(path)
 
     def family(self, station: str, other: str, wave: str | None = None) -> pd.DataFrame:
-        """A pair's crossings on every branch that was weighed, the likeliest (0) first."""
+        """A pair's crossings on every branch that was weighed, the likeliest (0) first.
+
+        The pair is a `station` and an `other`. `wave` chooses between Rayleigh and Love.
+        """
         import pandas as pd
 
         pair = self._pair(station, other, wave)
@@ -159,7 +163,10 @@ class MeasuredPaths(Paths):
         axes: Where = None,
         width: Width = "double",
     ) -> Panels:
-        """A pair's spectrum day by day, its crossings, and its family of curves."""
+        """A pair's spectrum day by day, its crossings, and its family of curves.
+
+        The pair is a `station` and an `other`. `wave` chooses between Rayleigh and Love.
+        """
         from bayes_seis.plot.noise_dispersion import PairView, plot_pair
         from bayes_seis.plot.style import render
 

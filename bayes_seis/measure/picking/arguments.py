@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import positive
 from bayes_seis.data.readers.stations import read_stations
 from bayes_seis.data.readers.velocity_model import read_velocity_model
 from bayes_seis.data.source import load
 from bayes_seis.data.stations import Stations
 from bayes_seis.data.times import utc
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import interval, number
+from bayes_seis.measure.arguments import interval
 from bayes_seis.measure.picking.triggers import Settings
 from bayes_seis.measure.waveforms import Archive, Instruments
 from bayes_seis.measure.waveforms.conditioning import stamp
@@ -23,14 +24,14 @@ LONGEST_SETTING_S = 3600.0
 
 
 def count(value: Any, name: str) -> int:
-    if number(value, name) % 1:
+    if positive(value, name) % 1:
         raise InputError(f"{name} is {value}; it must be a whole number")
-    return int(number(value, name))
+    return int(positive(value, name))
 
 
-def trigger_settings(band: Any, min_stations: Any, dead_time: Any, **positive: Any) -> Settings:
-    given = {name: number(value, name) for name, value in positive.items()}
-    given["dead_time"] = 0.0 if np.array_equal(dead_time, 0) else number(dead_time, "dead_time")
+def trigger_settings(band: Any, min_stations: Any, dead_time: Any, **others: Any) -> Settings:
+    given = {name: positive(value, name) for name, value in others.items()}
+    given["dead_time"] = 0.0 if np.array_equal(dead_time, 0) else positive(dead_time, "dead_time")
     for name in ("lta", "dead_time", "window"):
         if given[name] > LONGEST_SETTING_S:
             raise InputError(f"{name} is {given[name]:g} s; the limit is {LONGEST_SETTING_S:g} s")
@@ -80,7 +81,7 @@ def station_metadata(archive: Archive, stations: Any) -> tuple[Stations | None, 
 
 
 def read_sac_stations(waveforms: Any) -> Stations:
-    """The positions in the SAC headers of a stream, files or a folder, as `locate` needs them."""
+    """The stations in the SAC headers of `waveforms`: a stream, files or a folder."""
     if (stations := Archive(waveforms).stations()) is None:
         raise InputError("no waveform has a SAC header with stla and stlo; use read_stations")
     return stations

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import positive
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
 from bayes_seis.engine.progress import Progress
 from bayes_seis.engine.workers import Workers
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import number, rows_in
+from bayes_seis.measure.arguments import rows_in
 from bayes_seis.measure.picking import arguments
 from bayes_seis.measure.picking.association import Moveout
 from bayes_seis.measure.picking.network import SAME_ONSET_S, associated_events, unchecked_events
@@ -73,7 +74,7 @@ def detect_earthquakes(
     settings = arguments.trigger_settings(
         band, min_stations, dead_time, sta=sta, lta=lta, threshold=threshold, window=window
     )
-    tolerance = number(tolerance, "tolerance")
+    tolerance = positive(tolerance, "tolerance")
     archive = Archive(waveforms, channels)
     first, last = arguments.time_span(archive, start, end)
     known, instruments = arguments.station_metadata(archive, stations)

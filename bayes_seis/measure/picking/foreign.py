@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import positive
 from bayes_seis.data import checks
 from bayes_seis.data.formats.obspy_objects import from_catalog
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.readers.picks import read_picks
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import number
 from bayes_seis.measure.picking import arguments
 from bayes_seis.measure.picking.association import Candidates, Event, Moveout, P, associate
 from bayes_seis.measure.picking.table import event_names
@@ -28,7 +28,7 @@ def associate_picks(
     `min_picks` picks, with P at three stations; any four fit some source, so the default is more.
     `tolerance` is that of `detect_earthquakes`. The picks that are left over are warned of.
     """
-    least, tolerance = arguments.count(min_picks, "min_picks"), number(tolerance, "tolerance")
+    least, tolerance = arguments.count(min_picks, "min_picks"), positive(tolerance, "tolerance")
     given, known = _as_picks(picks), arguments.as_stations(stations)
     given = given[np.argsort(given.time, kind="stable")]
     rows = known.index_of(given.network, given.station)

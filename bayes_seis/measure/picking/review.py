@@ -39,7 +39,7 @@ def plot_picks(
     """Draw one event's picks, from any picker, on the waveforms, and write it to `path` if given.
 
     `event` defaults to the one with the most picks. The first 40 stations to be reached are drawn,
-    filtered causally to `band`, in Hz.
+    filtered causally to `band`, in Hz. `channels` such as "HH?" chooses among the waveforms.
     """
     from bayes_seis.plot import style
     from bayes_seis.plot.picks import Row, Wave, plot_waveforms

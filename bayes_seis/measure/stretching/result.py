@@ -126,7 +126,10 @@ class DvvMeasurement(DvvSeries):
         return pd.DataFrame(rows, index=list(map(str, self._labels)))
 
     def kernels(self, vs: Any, thickness: Any = None) -> pd.DataFrame:
-        """For a profile as in `depths`: each band's dv/v for a unit dVs/Vs in 1 km, by depth."""
+        """Each band's dv/v for a unit dVs/Vs in 1 km, by depth.
+
+        `vs` in km/s and `thickness` in km give a profile, as in `depths`.
+        """
         import pandas as pd
 
         layers = depth.layers_of(vs, thickness)

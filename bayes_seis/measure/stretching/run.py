@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import positive
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import DAY, stamp
 from bayes_seis.engine.workers import Workers
 from bayes_seis.errors import InputError
-from bayes_seis.measure.arguments import number
 from bayes_seis.measure.correlation.correlations import Correlations
 from bayes_seis.measure.stretching import request, traces
 from bayes_seis.measure.stretching.clock import Clock, clock_errors
@@ -65,9 +65,9 @@ def measure_dvv(
     threads, executor: stations or pairs are spread over these (docs/cluster.md).
     """
     rows, side = request.chosen_rows(correlations), checks.choice(side, "side", SIDES)
-    if (stretch := number(max_stretch, "max_stretch")) > MOST_STRETCH:
+    if (stretch := positive(max_stretch, "max_stretch")) > MOST_STRETCH:
         raise InputError(f"max_stretch is {stretch:g}; give up to {MOST_STRETCH} percent")
-    if not (5 <= number(trials, "trials") <= 100_000 and trials % 1 == 0):
+    if not (5 <= positive(trials, "trials") <= 100_000 and trials % 1 == 0):
         raise InputError(f"trials is {trials!r}; give a whole number from 5 to 100,000")
     if (
         min_correlation is not None
@@ -76,7 +76,7 @@ def measure_dvv(
         raise InputError(f"min_correlation is {min_correlation!r}; give a coefficient such as 0.7")
     chosen = request.chosen_bands(rows, bands)
     limits = request.chosen_windows(
-        rows, windows, chosen, side, stretch, number(velocity, "velocity")
+        rows, windows, chosen, side, stretch, positive(velocity, "velocity")
     )
     size = len(rows.days) * trials * (len(chosen) * limits.shape[1] + 1)
     if size > MOST_SIMILARITIES:
@@ -90,7 +90,7 @@ def measure_dvv(
         limits,
         side,
         np.linspace(-stretch, stretch, int(trials)),
-        0.0 if stack_days is None else number(stack_days, "stack_days"),
+        0.0 if stack_days is None else positive(stack_days, "stack_days"),
         request.reference_days(rows, reference),
         request.reference_traces(rows, reference),
     )

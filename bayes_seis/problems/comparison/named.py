@@ -79,7 +79,7 @@ _PRIORS: dict[str, dict[str, dict[str, Any]]] = {
 
 
 def named_prior(name: str, kind: str = "profile", **changes: Any) -> Any:
-    """A prior for a "volcano", a "subduction" fore-arc, a sedimentary "basin" or "soil".
+    """A prior by `name`: a "volcano", a "subduction" fore-arc, a sedimentary "basin" or "soil".
 
     kind: "profile" for `invert_profile` and `invert_volume`, or "velocity_model" for
         `invert_velocity_model`, which has the first two.

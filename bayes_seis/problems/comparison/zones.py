@@ -22,7 +22,7 @@ def low_velocity_zone(
     thickness: float | None = None,
     variable: str = "vs",
 ) -> Callable[[Any], np.ndarray]:
-    """The conclusion that there is a low-velocity zone between two depths in km.
+    """The conclusion that there is a low-velocity zone between the depths `top` and `bottom` km.
 
     It holds in a draw if the mean over some `thickness` of that range, by default a quarter, is
     slower by the share `drop` than the mean over as much anywhere above. So a sliver that no wave

@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from bayes_seis.arguments import number
 from bayes_seis.data.paths import Paths
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
@@ -66,12 +66,6 @@ def _pattern(name: str, grid: MapGrid, size: float) -> np.ndarray:
     return signs if name == "checkerboard" else signs * (row % SPIKE_GAP + column % SPIKE_GAP == 0)
 
 
-def _number(value: Any, name: str, low: float, high: float, unit: str) -> float:
-    if not (isinstance(value, numbers.Real) and low <= float(value) <= high):
-        raise InputError(f"{name} is {value!r}; give {unit}, from {low:.3g} to {high:.3g}")
-    return float(value)
-
-
 def map_resolution_test(
     paths: Paths,
     period: float | None = None,
@@ -107,11 +101,11 @@ def map_resolution_test(
     nodes, times = survey.grid, survey.paths.travel_time_s
     width = nodes.spacing * (max(nodes.shape) - 1)
     size = max(width / 6, nodes.spacing) if size is None else size
-    size = _number(size, "size", nodes.spacing, width, "km")
-    amplitude = _number(amplitude, "amplitude", 1e-4, 0.5, "a fraction")
+    size = number(size, "size", "km", nodes.spacing, width)
+    amplitude = number(amplitude, "amplitude", "a fraction", 1e-4, 0.5)
     deviation: Any = survey.sigma if survey.sigma is not None else 0.01 * np.median(times)
     if sigma is not None:
-        deviation = _number(sigma, "sigma", 0, 0.2 * np.median(times), "seconds")
+        deviation = number(sigma, "sigma", "seconds", 0, 0.2 * np.median(times))
 
     fine = dataclasses.replace(
         nodes, spacing=nodes.spacing / 2, shape=(2 * nodes.shape[0] - 1, 2 * nodes.shape[1] - 1)

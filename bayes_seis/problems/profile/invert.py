@@ -45,6 +45,7 @@ def invert_profile(
 ) -> ProfilePosterior:
     """The posterior of Vs with depth, from one curve or several jointly.
 
+    curves: a `DispersionCurve`, or a list of them.
     prior: what it leaves open is derived from the data, and printed.
     noise: one choice, or a list with one for each curve. "fixed" takes sigma as it is;
         "hierarchical" infers a factor on it; "auto" infers one of at least 1; a `Noise` states

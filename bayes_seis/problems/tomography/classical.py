@@ -298,6 +298,7 @@ def least_squares_tomography(
     noise: "robust" reweights the picks as for Student's t errors, so that outliers count for
         little; "gaussian" does not.
     tolerance: iterations stop when a whole step lowers the objective by less than this share.
+    max_iterations: they stop after this many in any case.
     options: the grid and the selection (docs/tomography.md); `threads`, `executor`, `progress`.
     """
     own, controls = split_options(options)

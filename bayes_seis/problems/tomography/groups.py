@@ -15,6 +15,7 @@ from bayes_seis.engine.diagnostics import diagnose
 from bayes_seis.posterior.assemble import DRAWS, Schema
 from bayes_seis.posterior.ensemble import STATISTICS
 from bayes_seis.posterior.location import table_group
+from bayes_seis.posterior.map import RESOLVED
 from bayes_seis.posterior.tomography import SEEN_BY, VARIABLES
 from bayes_seis.posterior.tomography_grid import TomographyGrid, mean_slowness
 from bayes_seis.posterior.volume_queries import SPACE
@@ -29,7 +30,6 @@ from forward.arrays import Floats, Floats2, Ints
 GRIDDED_VALUES = 25_000_000  # Of each variable's stored draws.
 HYPOCENTRE_VALUES = 1_500_000  # Draws of the hypocentres are thinned to about this many in all,
 FEWEST_DRAWS = 200  # but to no fewer than this of each event.
-RESOLVED = 0.75  # Of the prior's deviation.
 CROSSED = 10  # The rays at a node that count as coverage where there is no posterior.
 NEAR = 0.25  # A ray counts at a node that has this share of a step of its length.
 UNLIKELY = 5.0  # A fall in log likelihood from the best hypocentre that 2 % of draws would pass.

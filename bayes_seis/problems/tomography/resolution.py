@@ -86,7 +86,7 @@ class TomographyResolutionTest:
         )
 
     def summary(self, by_depth: bool = False) -> pd.DataFrame:
-        """The recovery at the `nodes` that rays cross, for each variable, or each and each depth.
+        """The recovery at the `nodes` that rays cross, for each variable, and `by_depth` if asked.
 
         `correlation` and `slope` are of the recovered anomaly against the true one, so a slope of 1
         is the full amplitude. Inside the anomalies, and counting the wrong sign as negative,
@@ -114,7 +114,7 @@ class TomographyResolutionTest:
         axes: Where = None,
         width: Width = "double",
     ) -> Panels:
-        """The truth over what was recovered, by default through the best-crossed cubes."""
+        """The truth over what was recovered at `depths` km, by default the best-crossed cubes'."""
         from bayes_seis.plot import style
         from bayes_seis.plot.tomography import plot_recovery
 

@@ -279,7 +279,7 @@ def test_memory_does_not_grow_with_the_days(monkeypatch):
         ({"band": (0.1, 3)}, "rate too low"),
         ({"window": 60, "max_lag": 80}, "max_lag is 80"),
         ({"window": 5000}, "no window of 5000 s"),
-        ({"window": float("nan")}, "must be positive"),
+        ({"window": float("nan")}, "one positive number"),
         ({"overlap": 50}, "share of the window"),
         ({"components": "TT"}, "no pair has the components"),
         ({"components": "Z"}, "as in ZZ,TT"),
