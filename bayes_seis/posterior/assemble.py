@@ -24,7 +24,8 @@ from bayes_seis.engine.loop import Models
 from bayes_seis.engine.problem import Problem
 from bayes_seis.engine.run import Samples
 from bayes_seis.errors import ConvergenceWarning
-from bayes_seis.posterior.ensemble import FORMAT_VERSION, STATISTICS, of_kind
+from bayes_seis.posterior.ensemble import STATISTICS, of_kind
+from bayes_seis.posterior.netcdf import FORMAT_VERSION
 
 DRAWS = ("chain", "draw")
 REPAIRED = "the prior on the count is repaired for constraints by Monte Carlo"

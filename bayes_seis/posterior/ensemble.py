@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,14 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_seis.arguments import interval_ends
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike, replacing
-from bayes_seis.posterior import arviz_bridge
+from bayes_seis.posterior import arviz_bridge, netcdf
 
 if TYPE_CHECKING:
     from bayes_seis.plot.style import Panels, Where, Width
 
-FORMAT_VERSION = 1
 STATISTICS = ("r_hat", "ess_bulk", "ess_tail")
 
 # The class that adds each kind of problem's queries and figures, as "module:class".
@@ -41,7 +42,8 @@ class Posterior:
     """An ensemble of models with its prior, data and diagnostics.
 
     Each group of the file is an attribute holding an `xarray.Dataset`, such as `posterior`, `prior`
-    and `observed_data`; `result["vs"]` is short for `result.posterior["vs"]`.
+    and `observed_data`; `result["vs"]` is short for `result.posterior["vs"]`. `groups` holds
+    them all by name, and `attrs` the file's attributes. Inversions and `load` make these objects.
     """
 
     def __init__(self, groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
@@ -86,9 +88,8 @@ class Posterior:
         self, variables: Sequence[str] | None = None, interval: float = 0.9
     ) -> pd.DataFrame:
         """Mean, deviation, median, central interval and diagnostics, a row for each quantity."""
-        if not 0 < interval < 1:
-            raise InputError(f"interval is {interval!r}; give a probability such as 0.9")
-        levels = [(1 - interval) / 2, 0.5, (1 + interval) / 2]
+        low, high = interval_ends(interval)
+        levels = [low, 0.5, high]
         heads = [f"{100 * levels[0]:g}%", "median", f"{100 * levels[2]:g}%"]
         tables = []
         for name in self._names(variables):
@@ -116,17 +117,8 @@ class Posterior:
 
     def save(self, path: PathLike) -> None:
         """Write one NetCDF-4 file, whole or not at all. `arviz.from_netcdf` opens it too."""
-        tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=self.attrs), **self.groups})
-        encoding = {
-            f"/{group}": {
-                name: {"zlib": True, "complevel": 1, "shuffle": True}
-                for name, variable in dataset.data_vars.items()
-                if variable.dtype.kind in "fi" and variable.size > 1000
-            }
-            for group, dataset in self.groups.items()
-        }
         with replacing(path) as partial:
-            tree.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+            partial.write_bytes(netcdf.encoded(self.groups, self.attrs))
 
     def plot(
         self, path: PathLike | None = None, *, axes: Where = None, width: Width = "double"
@@ -163,7 +155,7 @@ class Posterior:
         )
 
     def report(self, path: PathLike, *, title: str | None = None) -> None:
-        """Write one HTML page with the figures, diagnostics, prior, seed and versions."""
+        """Write one HTML page with a `title`, figures, diagnostics, prior, seed and versions."""
         from bayes_seis.posterior.report import write_report
 
         write_report(self, path, title)
@@ -256,22 +248,17 @@ def of_kind(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> Any:
 
 def load(path: PathLike) -> Any:
     """Read a `Posterior` written by its `save`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load takes the name of a result file, not {type(path).__name__}")
     file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{file} is a folder; read_correlations reads a folder of correlations")
     if not file.is_file():
         raise InputError(f"{file}: there is no such file")
-    try:
-        with xr.open_datatree(file, engine="h5netcdf", decode_timedelta=False) as tree:
-            attrs = {
-                str(k): v.item() if isinstance(v, np.generic) else v for k, v in tree.attrs.items()
-            }
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{file} is not a NetCDF-4 file, or it is damaged") from None
-    if "format_version" not in attrs or not ("posterior" in groups or "runs" in attrs):
+    with file.open("rb") as opened:
+        groups, attrs = netcdf.decoded(opened, str(file))
+    if attrs["kind"] not in KINDS:
+        raise InputError(f"{file} holds a kind of result from a newer bayes_seis; upgrade it")
+    if not ("posterior" in groups or "runs" in attrs):
         raise InputError(f"{file} is not a result of bayes_seis")
-    if attrs["format_version"] > FORMAT_VERSION or attrs["kind"] not in KINDS:
-        raise InputError(f"{file} was written by a newer bayes_seis; upgrade to read it")
-    for dataset in groups.values():
-        for variable in dataset.variables.values():
-            variable.encoding = {}
     return of_kind(groups, attrs)

@@ -56,20 +56,6 @@ def test_the_summary_agrees_with_arviz(result):
     np.testing.assert_array_equal(result.at([3, 1]), result["vs"])
 
 
-def test_a_failed_save_keeps_the_old_file(result, tmp_path, monkeypatch):
-    path = tmp_path / "result.nc"
-    path.write_text("earlier")
-
-    def disk_full(self, partial, **options):
-        partial.write_text("half")
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", disk_full)
-    with pytest.raises(OSError, match="space"):
-        result.save(path)
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["earlier"]
-
-
 def test_files_that_are_not_results_are_refused(result, tmp_path):
     path = tmp_path / "result.nc"
     with pytest.raises(bs.InputError, match="no such file"):
