@@ -23,6 +23,7 @@ from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.convergence import Assessment, assess, complaint
 from bayes_seis.engine.diagnostics import FEWEST_DRAWS
 from bayes_seis.engine.evidence import Evidence
+from bayes_seis.engine.footprint import check_run
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.problem import Problem, Quantities
 from bayes_seis.engine.progress import Progress
@@ -35,7 +36,6 @@ WARM_RHAT = 1.1  # Warm-up ends once the chains agree this well within one windo
 SLICE_SECONDS = 0.3
 REMOTE_SLICE_SECONDS = (3.0, 30.0)  # Within these, twenty times the quickest round trip.
 CHECKPOINT_SECONDS = 2.0
-MAX_DRAW_BYTES = 4 * 2**30
 
 
 @dataclasses.dataclass
@@ -169,21 +169,10 @@ class Run:
         self.room = room
         if self.settings["seed"] is None:
             self.settings["seed"] = secrets.randbits(32)
-        kept = (self.problem.sketch or self.problem).models(1)
-        size = room * self.controls.chains * sum(array.nbytes for array in kept)
-        if size > MAX_DRAW_BYTES:
-            raise InputError(
-                f"the draws would take {size / 2**30:.0f} GB, and the limit is "
-                f"{MAX_DRAW_BYTES / 2**30:.0f} GB; lower target_ess, chains or the number of cells"
-            )
         program = Program(self.problem, self.controls.use_data)
-        new_chain = functools.partial(
-            self.kind,
-            program,
-            self.settings["seed"],
-            rungs=self.settings["temperatures"],
-            room=room,
-        )
+        seed, rungs = self.settings["seed"], self.settings["temperatures"]
+        check_run(program, self.controls, seed, rungs, room)
+        new_chain = functools.partial(self.kind, program, seed, rungs=rungs, room=room)
         self.chains = [new_chain(index=i) for i in range(self.controls.chains)]
         self.remotely = functools.partial(_carry_out_remotely, new_chain)
         if header is None:
@@ -193,11 +182,18 @@ class Run:
             self._each(None)
             self._begin_stage()
         else:
+            if header["layout"] != self._layout():  # Code from git changes within one version.
+                raise InputError(
+                    f"{self.path} was written by another build of bayes_seis. {checkpoint.REMEDY}"
+                )
             self.stage = _Stage(**header["stage"])
             for i, chain in enumerate(self.chains):
                 chain.restore([arrays[f"{i}.{j}"] for j in range(len(chain.state()))])
             if self.problem.opaque and self.controls.use_data:
                 self._check_forward_model()
+
+    def _layout(self) -> str:
+        return " ".join(f"{array.dtype}{array.shape[1:]}" for array in self.chains[0].state())
 
     def _check_forward_model(self) -> None:
         """Refuse a checkpoint whose last draws no longer have the likelihood they had."""
@@ -217,12 +213,13 @@ class Run:
         if self.path is not None and self.consistent:
             began = time.monotonic()
             header = {"problem": self.fingerprint, "room": self.room, **self.settings}
+            header |= {"layout": self._layout(), "stage": dataclasses.asdict(self.stage)}
             arrays = {
                 f"{i}.{j}": array
                 for i, chain in enumerate(self.chains)
                 for j, array in enumerate(chain.state())
             }
-            checkpoint.write(self.path, {**header, "stage": dataclasses.asdict(self.stage)}, arrays)
+            checkpoint.write(self.path, header, arrays)
             now = time.monotonic()
             self.next_save = now + max(CHECKPOINT_SECONDS, 20 * (now - began))
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import numbers
+import re
 import secrets
 import time
+import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -19,9 +21,35 @@ from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.progress import Progress
 from bayes_seis.engine.workers import Done, Workers
 from bayes_seis.errors import InputError
+from bayes_seis.files import writable_path
 
 Item = TypeVar("Item")
 Result = dict[str, np.ndarray]
+
+LATE = "late"  # In a result, this key says that the time of the whole batch ran out on its job.
+HEAD = "run.checkpoint"
+_JOB_FILE = re.compile(r"[^.]+-\d+\.checkpoint")
+
+
+def budget(controls: Controls) -> np.ndarray:
+    """The controls that decide how far a job is taken, for its result's "budget"."""
+    return np.array([controls.target_ess, controls.time_budget, controls.max_steps or np.inf])
+
+
+def is_final(result: Result, controls: Controls) -> bool:
+    """Whether a saved job is as good as running it again under these controls would be."""
+    wanted, given = budget(controls), result["budget"]
+    if result["converged"]:
+        return bool(given[0] >= wanted[0])
+    return bool(given[0] <= wanted[0] and (given[1:] >= wanted[1:]).all())
+
+
+def checkpoint_folder(controls: Controls) -> Path | None:
+    """Where a batch keeps its jobs."""
+    folder = None if controls.checkpoint is None else Path(controls.checkpoint).expanduser()
+    if folder is not None and folder.is_file():
+        raise InputError(f"{folder} is a file, but this checkpoint is a folder; give another name")
+    return folder
 
 
 class Part(NamedTuple):
@@ -61,37 +89,23 @@ class Part(NamedTuple):
 class Tasks:
     """A batch of jobs. Its checkpoint is a folder with a file for each finished job.
 
-    `fingerprint` is a digest of all input that decides the results, the controls apart.
+    `fingerprint` is a digest of all input that decides the results, the controls apart. A resumed
+    batch may change its budgets and `target_ess`, but for those that it names as `fixed`.
     """
 
-    def __init__(self, controls: Controls, fingerprint: str) -> None:
-        self.controls = controls
-        self.folder = (
-            None if controls.checkpoint is None else Path(controls.checkpoint).expanduser()
-        )
-        names = ("chains", "temperatures", "sampler", "use_data")
-        header = {"problem": fingerprint, **{name: getattr(controls, name) for name in names}}
-        header |= {"evidence": controls.evidence or None, "hold_out": [*controls.hold_out] or None}
+    def __init__(self, controls: Controls, fingerprint: str, fixed: Sequence[str] = ()) -> None:
+        self.controls, self.folder = controls, checkpoint_folder(controls)
+        names = ("chains", "temperatures", "sampler", *fixed)
+        header = {name: np.asarray(getattr(controls, name)).tolist() for name in names}
+        header |= {"use_data": bool(controls.use_data), "evidence": bool(controls.evidence)}
+        header |= {"hold_out": [*controls.hold_out], "problem": fingerprint}
         if controls.seed is not None:
             header["seed"] = controls.seed
-        if self.folder is not None and self.folder.is_file():
-            raise InputError(
-                f"{self.folder} is a file, but this checkpoint is a folder; give another name"
-            )
-        # Jobs are looked for first: a part that runs meanwhile writes them after its header.
-        begun = self.folder is not None and any(self.folder.glob("*-[0-9]*.checkpoint"))
-        if self.folder is not None and (self.folder / "run.checkpoint").exists():
-            header = checkpoint.read(self.folder / "run.checkpoint", header, self.folder)[0]
-        elif begun:
-            raise InputError(
-                f"the folder {self.folder} holds finished jobs, but no run.checkpoint to say what "
-                f"they belong to. {checkpoint.REMEDY}"
-            )
-        else:
-            header.setdefault("seed", secrets.randbits(32))
-            if self.folder is not None:
-                checkpoint.write(self.folder / "run.checkpoint", header, {})
-        self.seed: int = header["seed"]
+        earlier = self.folder and _earlier_header(self.folder, header)
+        self._header = earlier or {"seed": secrets.randbits(32), **header}
+        self.seed: int = self._header["seed"]
+        if self.folder is not None and not earlier:
+            checkpoint.write(writable_path(self.folder / HEAD), self._header, {})
 
     def controls_for(self, key: str) -> Controls:
         """Controls for one job's own run: a seed that depends on its key alone, and one thread."""
@@ -121,20 +135,29 @@ class Tasks:
         the items in the progress bar and the files, so each `map` of one batch needs its own. If
         the items are one `part` of more, say so, and the parts can share a folder. Files are read
         and written by this process alone.
+
+        A result that is `LATE` is not saved, and gives way to one that was saved earlier.
         """
         stem = noun if part is None else f"{noun}-{part.number}of{part.total}"
 
         def path(index: int) -> Path | None:
             return self.folder and self.folder / f"{stem}-{index}.checkpoint"
 
-        def job(index: int) -> Any:
+        def saved(index: int) -> Result | None:
             file = path(index)
-            saved = checkpoint.read(file, {})[1] if file and file.exists() else None
-            return Done(saved) if saved is not None and reusable(saved) else items[index]
+            try:
+                return checkpoint.read(file, self._header)[1] if file and file.exists() else None
+            except checkpoint.DamagedError:
+                warnings.warn(f"{file} is damaged, so its job is run again", RuntimeWarning, 1)
+                return None
+
+        def job(index: int) -> Any:
+            found = saved(index)
+            return Done(found) if found is not None and reusable(found) else items[index]
 
         def keep(index: int, result: Result) -> None:
-            if file := path(index):
-                checkpoint.write(file, {}, result)
+            if (file := path(index)) and LATE not in result:
+                checkpoint.write(file, self._header, result)
 
         size, began = len(items), time.monotonic()
         with (
@@ -143,6 +166,20 @@ class Tasks:
             contextlib.closing(workers.map(function, map(job, range(size)), keep)) as results,
         ):
             for done, result in enumerate(results, 1):
-                yield result
+                yield (LATE in result and saved(done - 1)) or result
                 left = (time.monotonic() - began) * (size / done - 1)
                 progress.show(done / size, f"{done} of {size} {noun}", left)
+
+
+def _earlier_header(folder: Path, expected: dict[str, Any]) -> dict[str, Any] | None:
+    """That of the batch in a folder. Every job repeats it, in case the first file is damaged."""
+    jobs = [file for file in folder.glob("*.checkpoint") if _JOB_FILE.fullmatch(file.name)]
+    damage = None
+    for file in filter(Path.exists, [folder / HEAD, *jobs]):
+        try:
+            return checkpoint.read(file, expected, folder)[0]
+        except checkpoint.DamagedError as error:
+            damage = error
+    if damage is not None:
+        raise damage
+    return None

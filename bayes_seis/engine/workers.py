@@ -75,6 +75,11 @@ class Workers:
         """Whether jobs get copies of their input, perhaps on another machine."""
         return self._sender is not None
 
+    @property
+    def at_once(self) -> int:
+        """How many jobs can run together."""
+        return self._sender.count() if self._sender else self._count
+
     def map(
         self,
         function: Callable[[Any], Any],
@@ -115,7 +120,7 @@ class Workers:
 
         try:
             while more or running or ended:
-                room = IN_FLIGHT * (sender.count() if sender else self._count)
+                room = IN_FLIGHT * self.at_once
                 while more and len(running) < room and held < HELD_BYTES:
                     index, item = next(items, (-1, None))
                     if index < 0:

@@ -130,7 +130,6 @@ def main() -> None:
         synthetic=True,
         seed=1,
         threads=1,
-        time_budget=3600,
         checkpoint=output and output / "llaima.checkpoint",
     )
     if output:

@@ -42,7 +42,7 @@ def compare(volume: bs.Posterior) -> None:
 
 def main(folder: Path = HERE, quick: bool = False) -> bs.Posterior:
     paths = bs.read_paths(bs.find_data("hawaii-rayleigh", "src_rec_file_raw.csv"))
-    full = {"spacing": 8, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 8, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 35, "max_steps": 1000}
     volume = bs.invert_volume(
         paths.select([3, 6, 9]) if quick else paths,

@@ -73,7 +73,6 @@ def invert(paths: bs.Paths, reach: float, **controls: int) -> bs.Posterior:
         elevation=STATIONS,
         elevation_smoothing=SMOOTHING,
         synthetic=True,
-        time_budget=1800,
         **controls,
     )
 

@@ -80,7 +80,7 @@ def compare(volume: bs.Posterior, model: xr.DataArray) -> pd.DataFrame:
 def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
     source = bs.find_data("taipei-basin-rayleigh")
     paths = bs.read_paths(source / "surfdataTB.dat", periods=MEASURED)
-    full = {"spacing": 1.5, "time_budget": 3600, "checkpoint": folder / "output" / "run.checkpoint"}
+    full = {"spacing": 1.5, "checkpoint": folder / "output" / "run.checkpoint"}
     short = {"spacing": 3, "max_steps": 2000}
     volume = bs.invert_volume(
         paths.select(MEASURED[1:22:2]) if quick else paths,

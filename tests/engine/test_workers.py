@@ -237,7 +237,7 @@ def test_finished_jobs_are_never_taken_for_those_of_other_input(tmp_path):
         Tasks(controls, "another")
     (tmp_path / "batch" / "run.checkpoint").unlink()
     for _ in range(2):
-        with pytest.raises(bs.InputError, match=r"holds finished jobs, but no run\.checkpoint"):
+        with pytest.raises(bs.InputError, match="batch belongs to a run with other data"):
             Tasks(controls, "another")
 
 

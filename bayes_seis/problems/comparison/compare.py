@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import inspect
 import numbers
 import sys
 import warnings
@@ -12,10 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.engine.problem import Problem
-from bayes_seis.engine.tasks import Result, Tasks
+from bayes_seis.engine.tasks import Result, Tasks, budget, is_final
 from bayes_seis.errors import ConvergenceWarning, DataWarning, InputError
+from bayes_seis.memory import require_memory
 from bayes_seis.posterior import assemble
 from bayes_seis.posterior.comparison import Comparison, checked_conclusions, packed
 from bayes_seis.posterior.comparison_runs import Run
@@ -25,9 +29,9 @@ from bayes_seis.posterior.ensemble import Posterior
 from bayes_seis.problems.comparison import jobs
 from bayes_seis.problems.comparison.jobs import Call
 from bayes_seis.problems.comparison.named import KIND_OF_INVERSION, named_prior
-from bayes_seis.problems.volume.maps import budget, is_final
 
 MOST_RUNS, MOST_FOLDS = 2000, 100
+COPIES = 4  # Of a result: with the data off and on, and each again in the file.
 REFIT_SHARE = 3  # A refit first gets a third of the steps that the whole run took.
 _CONTROLS = [field.name for field in dataclasses.fields(Controls)]
 
@@ -64,7 +68,7 @@ def compare_priors(
     calls = _calls(invert, data, priors, options)
     saved = settings.checkpoint is not None
     # A checkpoint that was made without the evidence can go on to it.
-    tasks = Tasks(dataclasses.replace(settings, evidence=False), jobs.fingerprint(saved and calls))
+    tasks = Tasks(dataclasses.replace(settings, evidence=False), fingerprint(saved and calls))
     batch = _Batch(calls, tasks, given)
 
     notices: Any = jobs.Once(sys.stderr)
@@ -151,8 +155,28 @@ def _call(call: Call, data: Any, prior: Any) -> Call:
                 f"itself in place of {options['prior']!r}"
             )
         options["prior"] = named_prior(options["prior"], KIND_OF_INVERSION[inversion])
-    arguments = () if isinstance(data, Mapping) else data if isinstance(data, tuple) else (data,)
-    return call._replace(arguments=arguments, options=options)
+    call = call._replace(options=options)
+    return call._replace(arguments=_arguments(call, data))
+
+
+def _arguments(call: Call, data: Any) -> tuple[Any, ...]:
+    """A tuple is the first few arguments; one of curves or maps may also be the first, whole."""
+    ways = [() if isinstance(data, Mapping) else data if isinstance(data, tuple) else (data,)]
+    if ways[0] is data and all(isinstance(item, DispersionCurve | Posterior) for item in data):
+        ways.append((data,))
+    signature, faults = inspect.signature(call.invert), []
+    for arguments in ways:
+        try:
+            signature.bind(*arguments, **call.options, seed=0)
+        except TypeError as fault:
+            faults.append(fault)
+        else:
+            return arguments
+    raise InputError(
+        f"{call}: the inversion cannot be called with these data ({faults[0]}); give its first "
+        "argument, or a tuple of those before prior, such as (picks, stations, model). A function "
+        "of your own must also take prior and **controls"
+    )
 
 
 @dataclasses.dataclass
@@ -185,7 +209,13 @@ class _Batch:
         def reusable(saved: Result) -> bool:
             return is_final(saved, self.tasks.controls) and saved["evidence"] >= changes["evidence"]
 
-        return [jobs.unpacked(found) for found in self.tasks.map(jobs.sample, work, noun, reusable)]
+        results = []
+        for found in self.tasks.map(jobs.sample, work, noun, reusable):
+            results.append(jobs.unpacked(found))
+            if len(results) == 1:  # The others are taken to be like the first.
+                size = len(work) * COPIES * sum(g.nbytes for g in results[0].groups.values())
+                require_memory(size, f"{len(work):,} runs", "compare fewer sites at once")
+        return results
 
     def refit(self, runs: list[Run], folds: int) -> None:
         """Replace doubtful scores. Each such datum has a refit to itself if the folds suffice."""
@@ -200,7 +230,7 @@ class _Batch:
             for call, run, held in parts
         ]
         plan = [(str(call), held) for call, _, held in parts], budget(self.tasks.controls)
-        noun = f"refits-{jobs.fingerprint(plan)[:6]}" if self.tasks.folder else "refits"
+        noun = f"refits-{fingerprint(plan)[:6]}" if self.tasks.folder else "refits"
         results = list(self.tasks.map(jobs.refit, work, noun)) if work else []
         for (_, run, held), found in zip(parts, results, strict=True):
             if "elpd" in found:

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
-import tempfile
-import types
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
+import io
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_seis.engine.chain import Chain, Program
 from bayes_seis.engine.controls import Controls
-from bayes_seis.engine.problem import Problem
-from bayes_seis.engine.tasks import Result
+from bayes_seis.engine.tasks import Result, budget
 from bayes_seis.errors import InputError
+from bayes_seis.posterior import netcdf
 from bayes_seis.posterior.comparison_scores import held_out
-from bayes_seis.posterior.ensemble import Posterior, load
-from bayes_seis.problems.volume.maps import budget
-
-DEEPEST = 8  # Objects within objects, in a fingerprint.
-PLAIN = (int, float, str, tuple, list, dict, np.ndarray, types.FunctionType)
+from bayes_seis.posterior.ensemble import Posterior, of_kind
 
 
 class Call(NamedTuple):
@@ -75,13 +66,10 @@ def sample(job: tuple[Call, dict[str, Any], bool]) -> dict[str, Any]:
     result = call.run(controls)
     if not to_save:
         return {"result": result}
-    with tempfile.TemporaryDirectory() as folder:
-        result.save(file := Path(folder) / "result.nc")
-        contents = np.fromfile(file, np.uint8)
     stats: Any = result.groups.get("sample_stats", {})
     evidence = stats.get("evidence_converged")
     return {
-        "netcdf": contents,
+        "netcdf": np.frombuffer(netcdf.encoded(result.groups, result.attrs), np.uint8),
         "converged": np.array(result.converged and (evidence is None or bool(evidence.all()))),
         "evidence": np.array(bool(controls.get("evidence"))),
         "budget": budget(Controls.of(controls)),
@@ -92,9 +80,7 @@ def unpacked(found: dict[str, Any]) -> Posterior:
     """The result that `sample` returned."""
     if "result" in found:
         return found["result"]
-    with tempfile.TemporaryDirectory() as folder:
-        found["netcdf"].tofile(file := Path(folder) / "result.nc")
-        return load(file)
+    return of_kind(*netcdf.decoded(io.BytesIO(found["netcdf"]), "a run of the comparison"))
 
 
 def refit(job: tuple[Call, dict[str, Any], np.ndarray, int | None]) -> Result:
@@ -113,61 +99,3 @@ def refit(job: tuple[Call, dict[str, Any], np.ndarray, int | None]) -> Result:
         if not np.isnan(elpd := held_out(result, held)).any():
             return {"elpd": elpd}
     return {"cause": np.array("the refit has not converged")}
-
-
-def fingerprint(*things: Any) -> str:
-    """A digest of data, priors and options, by which a checkpoint is recognised."""
-    digest = hashlib.sha256()
-    for part in _contents(things, DEEPEST):
-        digest.update(part if isinstance(part, bytes) else repr(part).encode())
-    return digest.hexdigest()
-
-
-def _ingredients(function: types.FunctionType) -> list[Any]:
-    """A user's function: its code, its defaults, and the plain values and priors that it names."""
-    named = [cell.cell_contents for cell in function.__closure__ or ()]
-    named += [function.__globals__.get(name) for name in function.__code__.co_names]
-    plain = [v for v in named if isinstance(v, PLAIN) or dataclasses.is_dataclass(v)]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, plain]
-
-
-def _contents(thing: Any, depth: int) -> Iterator[Any]:
-    """What an object holds, with no address and nothing that it has merely cached."""
-    inner: Any = ()
-    if isinstance(thing, Problem):
-        yield thing.fingerprint()
-        if thing.opaque:  # Its forward models are known by how they fit one model.
-            (probe := Chain(Program(thing), 0, 0, 1, 2)).start()
-            yield f"{probe.ladder.log_likelihood[0]:.9g}"
-    elif isinstance(thing, Posterior):
-        inner = thing.attrs["settings"], list(thing.posterior.data_vars.values())
-    elif hasattr(thing, "__array__"):
-        array = np.asarray(thing)
-        yield from (array.shape, array.tolist() if array.dtype == object else array.tobytes())
-        if hasattr(thing, "iloc"):
-            inner = [thing.index]
-        elif hasattr(thing, "indexes"):
-            inner = list(thing.indexes.values())
-    elif isinstance(thing, Mapping):
-        inner = thing.items()
-    elif isinstance(thing, list | tuple):
-        inner = len(thing), *thing
-    elif hasattr(thing, "__qualname__"):
-        yield thing.__qualname__
-        if isinstance(thing, types.FunctionType) and "bayes_seis." not in str(thing.__module__):
-            inner = _ingredients(thing)
-    elif isinstance(thing, types.CodeType):
-        yield thing.co_code
-        inner = (
-            thing.co_names,
-            [sorted(map(repr, c)) if isinstance(c, frozenset) else c for c in thing.co_consts],
-        )
-    elif dataclasses.is_dataclass(thing):
-        inner = type(thing), *(getattr(thing, field.name) for field in dataclasses.fields(thing))
-    elif hasattr(thing, "__dict__"):
-        own = {name: v for name, v in vars(thing).items() if not hasattr(type(thing), name)}
-        inner = type(thing), own, [getattr(thing, n, None) for n in ("func", "args", "keywords")]
-    else:
-        yield thing
-    for part in inner if depth else ():
-        yield from _contents(part, depth - (not isinstance(part, tuple | list | dict)))

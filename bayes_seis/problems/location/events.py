@@ -12,7 +12,7 @@ import numpy as np
 from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.records import Packed
-from bayes_seis.engine.tasks import Result
+from bayes_seis.engine.tasks import LATE, Result, budget
 from bayes_seis.problems.location.geiger import descend, linear_for
 from bayes_seis.problems.location.geographic import BoxProjection
 from bayes_seis.problems.location.likelihood import Event, evaluate, predict
@@ -81,11 +81,14 @@ class Locator:
                 break
             found.append(self._locate(prior, job))
         if not found:
-            return {"finished": np.array(False)}
+            return {LATE: np.array(True)}
         result = {name: np.concatenate([one[name] for one in found]) for name in found[0]}
-        result["finished"] = np.array(len(found) == len(jobs) and result["converged"].all())
-        if "evidence" in result:
-            result["finished"] &= result["evidence"][:, 2].all()
+        settled = result["converged"].all() and result.get("evidence", np.ones((1, 3)))[:, 2].all()
+        if time.time() > self.deadline and not (settled and len(found) == len(jobs)):
+            result[LATE] = np.array(True)
+        else:  # The clock played no part.
+            result["budget"] = budget(dataclasses.replace(jobs[0].controls, time_budget=np.inf))
+        result["settled"] = np.array(settled)
         points = result.pop("points")  # [event, coordinate, chain, draw]
         places = points[:, :3].reshape(len(found), 3, -1)
         centred = places - places.mean(axis=2, keepdims=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import math
 import sys
 import time
@@ -19,10 +18,11 @@ from bayes_seis.data.stations import Stations
 from bayes_seis.data.velocity_grid import VelocityGrid
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.engine.leave_out import kept_of
-from bayes_seis.engine.records import leaves
-from bayes_seis.engine.tasks import Part, Result, Tasks
+from bayes_seis.engine.tasks import Part, Result, Tasks, is_final
 from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 from bayes_seis.posterior import assemble
 from bayes_seis.posterior.location import LocationPosterior, judge, of_events
 from bayes_seis.problems.location.arrivals import QUALITY_ERRORS, Arrivals, prepare
@@ -35,7 +35,7 @@ from bayes_seis.problems.location.times import build_tables, check_model
 
 BATCH = 32  # Events in a job, and in a file of the checkpoint.
 PICK_VALUES = 2_000_000  # Draws of each pick's fit are thinned to about this many in all.
-MAX_RESULT_BYTES = 8 * 2**30
+DRAW_BYTES = 3 * 36  # Of an event: in the result, its file, and what a query makes of it.
 BURIED = 0.1  # km below sea level. Hardly any land lies lower.
 
 
@@ -113,8 +113,8 @@ def locate(
     draws = stored_draws(settings)
     stride = min(math.ceil(len(table) * settings.chains * draws / PICK_VALUES), draws // 10)
     locator = Locator(tables, frame, box, errors, draws, stride, time.time() + settings.time_budget)
-    saved = settings.checkpoint is not None
-    tasks = Tasks(settings, _fingerprint(locator, picks, arrivals, settings) if saved else "")
+    inputs = _arrays(picks, arrivals), dataclasses.replace(locator, stride=0, draws=0, deadline=0)
+    tasks = Tasks(settings, fingerprint(settings.checkpoint and inputs), fixed=["target_ess"])
     events, jobs, kept = events[mine[events]], [], kept_of(len(table), settings.hold_out)
     for event in events.tolist():
         own, run_controls = arrivals.of(event), tasks.controls_for(str(picks.events[event]))
@@ -122,11 +122,15 @@ def locate(
             held = np.flatnonzero(~kept[own]).tolist()
             run_controls = dataclasses.replace(run_controls, hold_out=held)
         jobs.append(Job(run_controls, table[own], arrivals.time[own], arrivals.sigma[own]))
+
+    def reusable(saved: Result) -> bool:
+        return is_final({"converged": saved["settled"], "budget": saved["budget"]}, settings)
+
     starts = range(0, len(jobs), BATCH)
     batches = [jobs[start : start + BATCH] for start in starts]
     collector = Collector(picks, arrivals, locator, settings.chains)
     if batches:
-        results = tasks.map(locator, batches, "batches", _finished, share)
+        results = tasks.map(locator, batches, "batches", reusable, share)
         for start, result in zip(starts, results, strict=True):
             collector.add(events[start : start + BATCH], result)
 
@@ -163,10 +167,6 @@ def locate(
     )
 
 
-def _finished(result: Result) -> bool:
-    return bool(result["finished"])
-
-
 def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
     if not len(picks):
         raise InputError("there are no picks to locate with")
@@ -177,12 +177,11 @@ def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
             f"({', '.join(f'{cause}: {count:,}' for cause, count in causes)}); the picks name "
             f"{', '.join(np.unique(picks.station)[:4])} and the stations are {arrivals.stations}"
         )
-    size = len(picks.events) * settings.chains * stored_draws(settings) * 36
-    if size > MAX_RESULT_BYTES:
-        raise InputError(
-            f"the draws of {len(picks.events):,} events would take {size / 2**30:.0f} GB, and the "
-            f"limit is {MAX_RESULT_BYTES / 2**30:.0f} GB; locate them in parts, or lower target_ess"
-        )
+    require_memory(
+        len(picks.events) * settings.chains * stored_draws(settings) * DRAW_BYTES,
+        f"the draws of {len(picks.events):,} events",
+        "locate fewer events in one call, or lower target_ess or chains",
+    )
 
 
 def _check_top(given: LocationPrior, used: LocationPrior) -> None:
@@ -194,22 +193,15 @@ def _check_top(given: LocationPrior, used: LocationPrior) -> None:
         )
 
 
-def _fingerprint(locator: Locator, picks: Picks, arrivals: Arrivals, settings: Controls) -> str:
-    stated = locator.frame, locator.noise, settings.target_ess, picks.events.tolist()
-    digest = hashlib.sha256(repr(stated).encode())
-    arrays = arrivals.first, arrivals.station, arrivals.phase, arrivals.time, arrivals.sigma
-    for array in leaves((locator.tables, locator.box, *arrays)):
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
+def _arrays(picks: Picks, arrivals: Arrivals) -> tuple[np.ndarray, ...]:
+    rows = arrivals.station, arrivals.phase, arrivals.time, arrivals.sigma
+    return picks.events, arrivals.first, *rows
 
 
 def _input_digest(picks: Picks, arrivals: Arrivals, model: VelocityModel | VelocityGrid) -> str:
     """Of what a part's own groups do not show. Tables may differ by rounding between machines."""
-    digest = hashlib.sha256(repr(picks.events.tolist()).encode())
     arrays = [value for value in vars(model).values() if isinstance(value, np.ndarray)]
-    for array in (arrivals.first, arrivals.station, arrivals.time, arrivals.sigma, *arrays):
-        digest.update(array.tobytes())
-    return digest.hexdigest()
+    return fingerprint(_arrays(picks, arrivals), arrays)
 
 
 def _report(events: Any) -> None:

@@ -1,4 +1,4 @@
-"""The groups of a volume's result, filled node by node, and its verdict."""
+"""The groups of a volume's result, filled node by node."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_seis.engine.tasks import Result
-from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 from bayes_seis.posterior.ensemble import STATISTICS
 from bayes_seis.posterior.verdicts import CONVERGED, FAILED, LEFT_OUT, NOT_CONVERGED
 from bayes_seis.problems.profile import cautions
@@ -21,8 +21,8 @@ from bayes_seis.problems.volume.curves import NodeCurves
 from bayes_seis.problems.volume.maps import Maps
 from bayes_seis.problems.volume.nodes import Placed, Recipe
 
-# A large volume keeps fewer draws, to stay within the first size; past the second it is refused.
-USUAL_BYTES, MOST_BYTES = 250e6, 4e9
+USUAL_BYTES = 250e6  # A large volume keeps fewer draws, to stay within this.
+COPIES = 3  # Of the draws: the result, its file, and what a query makes of them.
 DRAWS_KEPT = (25, 250)  # In each chain.
 DATA_STEP = 5  # Every fifth of them has its predictions kept.
 
@@ -49,11 +49,11 @@ def draws_kept(data: NodeCurves, depths: int, prior: ProfilePrior, chains: int) 
     layers = sum(layer.sublayers for layer in prior.layers) if prior.is_fixed else prior.layers[1]
     numbers = depths + 4 * layers + len(_BY_MAP) * len(data.velocity) / DATA_STEP
     size = 4 * numbers * math.prod(data.grid.shape) * chains
-    if size * DRAWS_KEPT[0] > MOST_BYTES:
-        raise InputError(
-            f"the draws would take {size * DRAWS_KEPT[0] / 1e9:.0f} GB, and the limit is "
-            f"{MOST_BYTES / 1e9:.0f} GB; give fewer depths, a wider spacing or a region"
-        )
+    require_memory(
+        COPIES * size * DRAWS_KEPT[0],
+        f"the draws of {math.prod(data.grid.shape):,} nodes at {depths:,} depths",
+        "give fewer depths or chains, a wider spacing or a region",
+    )
     with_data = int(np.clip(USUAL_BYTES / size, *DRAWS_KEPT)) // DATA_STEP
     return with_data * DATA_STEP, with_data
 

@@ -6,6 +6,7 @@ import dataclasses
 import math
 import numbers
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from bayes_seis.data.paths import Paths
 from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.engine.tasks import Part
 from bayes_seis.errors import DataWarning, InputError
 from bayes_seis.posterior import assemble, verdicts
@@ -27,7 +29,7 @@ from bayes_seis.problems.profile.invert import checked_depths, depth_grid
 from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.volume import groups
 from bayes_seis.problems.volume.curves import NodeCurves, Selection
-from bayes_seis.problems.volume.maps import Maps, batch, digest, given_maps, run_maps, split
+from bayes_seis.problems.volume.maps import Maps, batch, given_maps, run_maps, split
 from bayes_seis.problems.volume.nodes import Recipe, run_nodes
 from bayes_seis.problems.volume.surface import Heights, heights_from
 
@@ -36,6 +38,7 @@ NOISES = ("auto", "fixed", "hierarchical")
 MAP_OPTIONS = ("prior", "grid", "noise", "rays")
 HIGHEST = -9.0  # km of depth.
 UNDER_WATER = -100.0  # m
+MAPS_SHARE = 0.5  # Of the time_budget.
 
 
 def invert_volume(
@@ -78,9 +81,11 @@ def invert_volume(
     earth_flattening: correct for the Earth's curvature, which matters beyond about 20 s.
     synthetic: label the result and its figures as made from synthetic data.
     part: (i, n) inverts every n-th node from the i-th, for `merge` (docs/cluster.md).
-    controls: as in docs/sampling.md, for each map and each node. The checkpoint is a folder.
+    controls: as in docs/sampling.md, for each map and each node. `time_budget` is for them all
+        together; without it each has ten minutes. `checkpoint` is a folder.
     """
-    settings = Controls.of(controls)
+    settings, began = Controls.of(controls), time.monotonic()
+    whole = settings.time_budget if "time_budget" in controls else None
     share = Part.of(part, settings)
     rule = Selection(spacing, region, min_rays, min_periods, min_error_fraction)
     _check(prior, datum, noise, elevation_smoothing, settings)
@@ -94,7 +99,7 @@ def invert_volume(
             "or a grid"
         )
 
-    mapped, seed = _maps(paths, maps, rule, settings)
+    mapped, seed = _maps(paths, maps, rule, settings, whole and MAPS_SHARE * whole)
     data = NodeCurves.of(mapped, rule)
     used = (prior or ProfilePrior()).completed(data.extremes())
     if used != prior:
@@ -109,21 +114,14 @@ def invert_volume(
 
     kept = groups.draws_kept(data, len(wanted), used, settings.chains)
     recipe = Recipe(used, noise, bool(earth_flattening), *kept, data.surveyed)
-    fingerprint = digest(
-        recipe,
-        data.velocity,
-        data.sigma,
-        data.lengths,
-        below,
-        mapped.labels,
-        settings.temperatures,
-        settings.sampler,
-        settings.use_data,
-        *((settings.evidence, settings.hold_out) if settings.evidence or settings.hold_out else ()),
-    )
+    names = "temperatures", "sampler", "use_data", "evidence", "hold_out"
+    curves = data.velocity, data.sigma, data.lengths, mapped.labels
+    digest = fingerprint(recipe, curves, below, [getattr(settings, name) for name in names])
+    each, left = _time_for_nodes(whole, time.monotonic() - began, len(data.nodes))
     # Another prior, or maps that were taken further, get a folder beside the earlier one.
-    tasks = batch(dataclasses.replace(settings, seed=seed), f"nodes-{fingerprint[:8]}", fingerprint)
-    drawn, results = run_nodes(data, below, recipe, tasks, share)
+    own = dataclasses.replace(settings, seed=seed, time_budget=each)
+    tasks = batch(own, f"nodes-{digest[:8]}", digest)
+    drawn, results = run_nodes(data, below, recipe, tasks, share, left)
     found = groups.volume_groups(data, results, wanted, datum, ground)
     if "posterior" not in found:
         reason = next(filter(None, found["nodes"]["verdict"].values.flat))
@@ -152,6 +150,14 @@ def invert_volume(
     )
 
 
+def _time_for_nodes(whole: float | None, spent: float, nodes: int) -> tuple[float, float]:
+    """Seconds for one node and for all. One that will not converge must leave the others theirs."""
+    if whole is None:
+        return Controls.time_budget, math.inf
+    least = (1 - MAPS_SHARE) * whole
+    return max(Controls.time_budget, least / nodes), max(least, whole - spent)
+
+
 def _given(paths: Any) -> Sequence[MapPosterior]:
     return paths if isinstance(paths, list | tuple) else ()
 
@@ -178,7 +184,11 @@ def _check(
 
 
 def _maps(
-    paths: Any, options: dict[str, Any] | None, rule: Selection, settings: Controls
+    paths: Any,
+    options: dict[str, Any] | None,
+    rule: Selection,
+    settings: Controls,
+    seconds: float | None,
 ) -> tuple[Maps, int | None]:
     if (given := _given(paths)) and all(isinstance(item, MapPosterior) for item in given):
         if options:
@@ -197,7 +207,7 @@ def _maps(
         if step is None and rule.spacing is not None:  # Nodes are every n-th point of the maps.
             grid = MapGrid.around(paths, rule.spacing / max(round(rule.spacing / grid.spacing), 1))
     rule.inside(grid)
-    return run_maps(parts, grid, options, settings)
+    return run_maps(parts, grid, options, settings, seconds)
 
 
 def _ground(

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
+import math
 import time
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_seis.data.paths import Paths
 from bayes_seis.engine.controls import Controls
-from bayes_seis.engine.tasks import Result, Tasks
+from bayes_seis.engine.fingerprint import fingerprint
+from bayes_seis.engine.tasks import Result, Tasks, budget, checkpoint_folder, is_final
+from bayes_seis.engine.workers import Workers
 from bayes_seis.errors import ConvergenceWarning, DataWarning, InputError
 from bayes_seis.posterior.map import ENDS, MapPosterior
 from bayes_seis.posterior.map_grid import MapGrid
@@ -58,35 +59,10 @@ class Maps:
         return np.array([label.period for label in self.labels])
 
 
-def digest(*parts: Any) -> str:
-    """A fingerprint of arrays, and of other things by their repr."""
-    found = hashlib.sha256()
-    for part in parts:
-        found.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return found.hexdigest()
-
-
-def batch(controls: Controls, step: str, fingerprint: str) -> Tasks:
+def batch(controls: Controls, step: str, digest: str) -> Tasks:
     """The jobs of one step, which has its own folder within the checkpoint."""
-    if controls.checkpoint is None:
-        return Tasks(controls, fingerprint)
-    folder = Path(controls.checkpoint).expanduser()
-    if folder.is_file():
-        raise InputError(f"{folder} is a file, but this checkpoint is a folder; give another name")
-    return Tasks(dataclasses.replace(controls, checkpoint=folder / step), fingerprint)
-
-
-def budget(controls: Controls) -> np.ndarray:
-    """The controls that decide how far a job is taken."""
-    return np.array([controls.target_ess, controls.time_budget, controls.max_steps or np.inf])
-
-
-def is_final(result: Result, controls: Controls) -> bool:
-    """Whether a saved job is as good as running it again under these controls would be."""
-    wanted, given = budget(controls), result["budget"]
-    if result["converged"]:
-        return bool(given[0] >= wanted[0])
-    return bool(given[0] <= wanted[0] and (given[1:] >= wanted[1:]).all())
+    folder = checkpoint_folder(controls)
+    return Tasks(dataclasses.replace(controls, checkpoint=folder and folder / step), digest)
 
 
 def split(paths: Paths) -> dict[Label, Paths]:
@@ -135,16 +111,27 @@ def _invert(job: tuple[Paths, dict[str, Any], Controls]) -> Result:
 
 
 def run_maps(
-    parts: dict[Label, Paths], grid: MapGrid, options: dict[str, Any], controls: Controls
+    parts: dict[Label, Paths],
+    grid: MapGrid,
+    options: dict[str, Any],
+    controls: Controls,
+    seconds: float | None,
 ) -> tuple[Maps, int]:
-    """Invert every map; returns them with the seed that was used."""
+    """Invert every map; returns them with the seed that was used.
+
+    No node can do without any of them, so they share the `seconds` evenly if those are limited.
+    """
+    if seconds is not None:
+        with Workers(controls, len(parts)) as workers:
+            turns = math.ceil(len(parts) / workers.at_once)
+        controls = dataclasses.replace(controls, time_budget=seconds / turns)
     # Temperatures and the sampler are choices for the profiles, and the nodes need the maps' data.
     controls = dataclasses.replace(
         controls, temperatures=None, sampler="engine", use_data=True, evidence=False, hold_out=()
     )
     names = (*ENDS, "velocity_km_s", "sigma_km_s", "distance_km")
     columns = [getattr(paths, name) for paths in parts.values() for name in names]
-    tasks = batch(controls, "maps", digest(list(parts), grid, options, *columns))
+    tasks = batch(controls, "maps", fingerprint(list(parts), grid, options, columns))
     jobs = [
         (paths, {**options, "grid": grid}, tasks.controls_for(str(label)))
         for label, paths in parts.items()

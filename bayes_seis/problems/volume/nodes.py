@@ -21,7 +21,7 @@ from bayes_seis.engine.noise import Noise, build_observations
 from bayes_seis.engine.plugs import CompiledTarget, Plug, Schedule
 from bayes_seis.engine.prior import balanced, draw_prior
 from bayes_seis.engine.run import Samples, run
-from bayes_seis.engine.tasks import Part, Result, Tasks
+from bayes_seis.engine.tasks import LATE, Part, Result, Tasks, budget, is_final
 from bayes_seis.posterior import assemble
 from bayes_seis.posterior.layered import value_at
 from bayes_seis.problems.profile.invert import PRIOR_DRAWS, depth_grid, resolution
@@ -29,7 +29,6 @@ from bayes_seis.problems.profile.noise import noise_models
 from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.profile.problem import ProfileProblem
 from bayes_seis.problems.volume.curves import NodeCurves
-from bayes_seis.problems.volume.maps import budget, is_final
 
 SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=5, sampling=40_000)
 QUANTILES = (np.arange(240) + 0.5) / 240
@@ -112,16 +111,22 @@ def _prior(job: tuple[Node, Recipe]) -> Result:
     }
 
 
-def _invert(recipe: Recipe, prior: Result, job: tuple[Node, Controls]) -> Result:
-    node, controls = job
-    began = time.thread_time()
+def _invert(recipe: Recipe, prior: Result, job: tuple[Node, Controls, float]) -> Result:
+    """One node, which is not begun or not finished after the `time.time()` of its deadline."""
+    node, controls, deadline = job
+    began, left = time.thread_time(), deadline - time.time()
+    if left <= 0:
+        return {"failure": np.array("not begun within the time_budget"), LATE: np.array(True)}
+    given = dataclasses.replace(controls, time_budget=min(controls.time_budget, left))
     try:
         problem = NodeProblem(node, recipe)
         if problem.constrained:
             problem.space = problem.space._replace(log_count=prior["log_count"])
-        result = _reduced(problem, run(problem, controls), node, recipe, prior)
+        result = _reduced(problem, run(problem, given), node, recipe, prior)
     except Exception as error:  # One node must not cost the others.
         return {"failure": np.array(f"{type(error).__name__}: {error}")}
+    if time.time() > deadline and not result["converged"]:
+        result[LATE] = np.array(True)
     return result | {"budget": budget(controls), "seconds": np.array(time.thread_time() - began)}
 
 
@@ -184,9 +189,17 @@ def _fit(problem: NodeProblem, samples: Samples, models: Models, step: int) -> R
 
 
 def run_nodes(
-    data: NodeCurves, depths: np.ndarray, recipe: Recipe, tasks: Tasks, part: Part | None
+    data: NodeCurves,
+    depths: np.ndarray,
+    recipe: Recipe,
+    tasks: Tasks,
+    part: Part | None,
+    seconds: float,
 ) -> tuple[Result, Iterator[Placed]]:
-    """The prior, and each node's result. `depths` is [depth, y, x], below the surface."""
+    """The prior, and each node's result. `depths` is [depth, y, x], below the surface.
+
+    Nodes are taken in turn for as long as the `seconds` last.
+    """
     nodes = {place: Node(*data.at(place), depths[:, *place]) for place in data.nodes}
     fullest = max(nodes.values(), key=lambda node: sum(map(len, node.curves)))
     if part is not None:
@@ -199,10 +212,15 @@ def run_nodes(
         held = np.flatnonzero(~kept[:, *at][np.isfinite(data.velocity[:, *at])])
         return dataclasses.replace(tasks.controls_for(str(at)), hold_out=held.tolist())
 
-    work = [(node, controls(at)) for at, node in nodes.items()]
-
     def reusable(saved: Result) -> bool:
         return "failure" not in saved and is_final(saved, tasks.controls)
 
+    def judged(result: Result) -> Result:
+        """A node that time did not reach may have been saved with a lower target."""
+        short = "budget" in result and result["budget"][0] < tasks.controls.target_ess
+        return result | {"converged": np.array(False)} if short else result
+
+    deadline = time.time() + seconds
+    work = [(node, controls(at), deadline) for at, node in nodes.items()]
     results = tasks.map(functools.partial(_invert, recipe, shared), work, "nodes", reusable, part)
-    return prior, zip(nodes, results, strict=True)
+    return prior, zip(nodes, map(judged, results), strict=True)

@@ -9,9 +9,11 @@ import pytest
 from scipy import stats
 
 import bayes_seis as bs
+from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.posterior import information
 from bayes_seis.posterior.comparison_scores import held_out, leave_one_out
 from bayes_seis.problems.comparison import jobs
+from bayes_seis.problems.comparison.compare import _calls
 from tests.engine.solvable import exact_loo, linear, log_density, marginal
 
 RUN = {"seed": 1, "threads": 1}
@@ -211,13 +213,18 @@ def test_a_checkpoint_and_an_executor_change_nothing(comparison, tmp_path, monke
         bs.compare_priors(bs.invert, {"quiet, Año": drawn(0.1, 9)}, PRIORS, checkpoint=tmp_path)
 
 
+def test_a_tuple_of_curves_is_one_argument_unless_the_function_takes_them_apart():
+    curves = tuple(bs.DispersionCurve([1, 2], [2.8, 2.9], wave=w) for w in ("love", "rayleigh"))
+    priors = {"a": None, "b": None}
+    assert _calls(bs.invert_profile, curves, priors, {})[0].arguments == (curves,)
+    assert _calls(lambda a, b, prior, **controls: None, curves, priors, {})[0].arguments == curves
+
+
 def test_a_fingerprint_follows_data_and_priors_and_not_addresses():
     def of(velocity=3.0, high=4.0):
         curve = bs.DispersionCurve([1, 2, 3], [2.8, 2.9, velocity], 0.03)
         prior = bs.ProfilePrior(bs.Uniform([1, 2], [3, high], depths=[0, 5]))
-        return jobs.fingerprint(
-            [jobs.Call("", "a", bs.invert_profile, ([curve],), {"prior": prior})]
-        )
+        return fingerprint([jobs.Call("", "a", bs.invert_profile, ([curve],), {"prior": prior})])
 
     assert len({of(), of(), of(velocity=3.01), of(high=4.1)}) == 3
 
@@ -233,9 +240,9 @@ def test_a_fingerprint_sees_into_the_users_functions_and_dates():
         return linear(factor * MATRIX, SITES["@rough"], SIGMA, 1.0)
 
     for make in (wrapper, series, problem):
-        assert jobs.fingerprint(make(2001)) == jobs.fingerprint(make(2001))
-        assert jobs.fingerprint(make(2001)) != jobs.fingerprint(make(2002))
-    assert jobs.fingerprint(lambda x: x + 1) != jobs.fingerprint(lambda x: x + 2)
+        assert fingerprint(make(2001)) == fingerprint(make(2001))
+        assert fingerprint(make(2001)) != fingerprint(make(2002))
+    assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x + 2)
 
 
 @pytest.mark.parametrize(
@@ -255,6 +262,8 @@ def test_a_fingerprint_sees_into_the_users_functions_and_dates():
         ((bs.invert_profile, None, ["volcano", "moon"]), {}, "no profile prior is named 'moon'"),
         ((bs.invert_profile, {"A": 3}, ["volcano", "soil"]), {}, "A under volcano: give a Disp"),
         ((bs.invert_profile, {"A": {"seed": 1}}, ["volcano", "soil"]), {}, "seed is a run control"),
+        ((bs.locate, [1, 2, 3], {"a": None, "b": None}), {}, r"stations.*such as \(picks, st"),
+        ((bs.invert_profile, (1, 2), ["volcano", "soil"]), {}, "multiple values"),
         ((bs.invert, SITES, PRIORS), {"folds": -1}, "folds is -1"),
         ((bs.invert, SITES, PRIORS), {"use_data": False}, "use_data"),
         ((bs.invert, SITES, PRIORS), {"conclusions": [len]}, "dict from names"),
