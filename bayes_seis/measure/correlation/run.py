@@ -31,11 +31,9 @@ from bayes_seis.measure.correlation.spectra import correlate_day
 from bayes_seis.measure.correlation.store import Store, stations_at
 from bayes_seis.measure.waveforms import Archive, Instruments, Notes
 from bayes_seis.measure.waveforms.archive import DAY
+from bayes_seis.memory import jobs_at_once
 
-MOST_BYTES_A_DAY = 8e9
-BYTES_IN_THREADS = 4e9  # Of the days that one process works on at once.
 WORKING_BYTES = 3e8  # For a day's raw samples and blocks of spectra.
-GLIMPSE_BYTES = 4096
 
 Sensors = dict[str, dict[str, str]]
 
@@ -125,11 +123,11 @@ def correlate(
         notes.add("short lags", "max_lag", detail)
     size = 4 * (len(rows) * 8 * settings.lag_size + len(used) * DAY * settings.sampling_rate)
     size *= min((archive.end - archive.start) / DAY + 0.1, 1)
-    if size > MOST_BYTES_A_DAY:
-        raise InputError(
-            f"a day of {len(rows):,} correlations needs over {MOST_BYTES_A_DAY / 1e9:g} GB; "
-            "narrow `band`, `max_lag`, `components` or `max_distance`"
-        )
+    at_once = jobs_at_once(
+        size + WORKING_BYTES,
+        f"a day of {len(rows):,} correlations",
+        "narrow `band`, `max_lag`, `components` or `max_distance`",
+    )
     lags = np.arange(-settings.lag_size, settings.lag_size + 1) / settings.sampling_rate
     days = _days(archive, start, end)
     store.begin(lags, settings._asdict(), places, synthetic)
@@ -146,14 +144,16 @@ def correlate(
 
     def keep(index: int, result: tuple[Any, Any, Notes]) -> None:
         stacks, counts, found = result
-        written = store.write(dates[index], [row[:3] for row in rows], counts, stacks)
+        written = store.write(dates[index], [row[:3] for row in rows], counts, stacks, found)
         store.finish(dates[index], fingerprints[index], written, found)
 
     one_day = functools.partial(
         _day, (archive.start, archive.end), instruments, sensors, rows, settings
     )
-    at_once = min(len(days), BYTES_IN_THREADS / (size + WORKING_BYTES))
-    with Workers.of(executor, threads, at_once) as workers, Progress(progress) as bar:
+    with (
+        Workers.of(executor, threads, min(len(days), at_once)) as workers,
+        Progress(progress) as bar,
+    ):
         for done, _ in enumerate(workers.map(one_day, jobs(workers.remote), keep)):
             bar.show((done + 1) / len(days), str(dates[done]))
         bar.show(1, f"{len(days):,} days")
@@ -240,30 +240,10 @@ def _fingerprint(
 ) -> str:
     """A digest of what a day is made from."""
     facts: list[Any] = [row[:3] for row in rows]
-    glimpse = functools.cache(_glimpse)  # A file with many gaps holds many pieces.
     for channel in used:
-        for piece in archive.within(channel, midnight, midnight + DAY):
-            start, end = max(piece.start, midnight), min(piece.end, midnight + DAY)
-            if isinstance(piece.holder, Path):
-                content = glimpse(piece.holder)
-            else:
-                content = piece.holder.data[:: max(len(piece.holder) // 64, 1)].tolist()
-            facts.append((channel, start, end, content, instruments.summary(channel, start + 1)))
+        for start, end, mark in archive.contents(channel, midnight, midnight + DAY):
+            facts.append((channel, start, end, mark, instruments.summary(channel, start + 1)))
     return hashlib.sha256(repr(facts).encode()).hexdigest()
-
-
-def _glimpse(path: Path) -> Any:
-    """A file's size and a few of its bytes: a correction often keeps the size, a copy both."""
-    try:
-        size = path.stat().st_size
-        with path.open("rb", buffering=0) as file:
-            digest = hashlib.sha256()
-            for at in (0, size // 2, max(size - GLIMPSE_BYTES, 0)):
-                file.seek(at)
-                digest.update(file.read(GLIMPSE_BYTES))
-    except OSError:
-        return None
-    return size, digest.hexdigest()
 
 
 def _day(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import copy
 import fnmatch
+import functools
 import glob
 import os
 import re
 import threading
 import warnings
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -25,6 +27,7 @@ DAY = 86400.0
 # ObsPy's miniSEED reader and evalresp keep global state, as does `warnings.catch_warnings`.
 OBSPY_LOCK = threading.RLock()
 _MARGIN = 60.0  # Seconds either side of an excerpt.
+_GLIMPSE_BYTES = 4096
 _SDS_NAME = re.compile(r"(\w*\.\w+\.[\w-]*\.\w{3})\.D\.([12]\d{3})\.(\d{3})")
 _SDS_SPILL = 3600.0  # Seconds by which the records of a day's file may run into the next day.
 OTHER_FILES = re.compile(
@@ -98,6 +101,7 @@ class Archive:
         self._places: dict[str, tuple[float, float, float]] = {}
         self._rates: dict[str, float] = {}
         self._names: list[str] = []
+        self._spans: dict[str, Any] = {}
         self._add(source)
         if not self.pieces:
             where = f" in {', '.join(self._names[:3])}" * bool(self._names)
@@ -136,7 +140,27 @@ class Archive:
         return [day * DAY for day in sorted(numbers)]
 
     def within(self, channel: str, start: float, end: float) -> list[Piece]:
-        return [p for p in self.pieces[channel] if p.start < end and p.end >= start]
+        """The pieces that reach between two times, by bisection, as every day or hour asks."""
+        pieces = self.pieces[channel]
+        if channel not in self._spans:
+            starts, ends = np.reshape([(p.start, p.end) for p in pieces], (-1, 2)).T
+            order = np.argsort(starts)
+            self._spans[channel] = order, starts[order], np.maximum.accumulate(ends[order])
+        order, starts, reach = self._spans[channel]
+        near = order[np.searchsorted(reach, start) : np.searchsorted(starts, end)]
+        return [pieces[i] for i in sorted(near) if pieces[i].end >= start]
+
+    def contents(self, channel: str, start: float, end: float) -> list[tuple[float, float, Any]]:
+        """Each piece's extent between two times, and a mark that changes with its samples."""
+        found, glimpse = [], functools.cache(_glimpse)  # A file with many gaps holds many pieces.
+        for piece in self.within(channel, start, end):
+            if isinstance(piece.holder, Path):
+                mark = glimpse(piece.holder)
+            else:
+                part = _cut(piece.holder, start, end)
+                mark = part and zlib.crc32(np.ma.filled(part.data, 0).tobytes())
+            found.append((max(piece.start, start), min(piece.end, end), mark))
+        return found
 
     def sensors(self) -> dict[str, dict[str, str]]:
         """For each station, the channel of each component letter.
@@ -199,6 +223,7 @@ class Archive:
         """
         start, end, part = start - _MARGIN, end + _MARGIN, copy.copy(self)
         part.notes, part.pieces = Notes(), {channel: [] for channel in self.pieces}
+        part._spans = {}
         for channel, own in part.pieces.items():
             for piece in self.within(channel, start - _SDS_SPILL, end):
                 holder = piece.holder
@@ -296,6 +321,19 @@ def _format_test(format: str) -> Any:
     from obspy.core.util.misc import buffered_load_entry_point
 
     return buffered_load_entry_point("obspy", f"obspy.plugin.waveform.{format}", "isFormat")
+
+
+def _glimpse(path: Path) -> tuple[int, int] | None:
+    """A file's size and a few of its bytes: a correction often keeps the size, a copy both."""
+    try:
+        size, checksum = path.stat().st_size, 0
+        with path.open("rb", buffering=0) as file:
+            for at in (0, size // 2, max(size - _GLIMPSE_BYTES, 0)):
+                file.seek(at)
+                checksum = zlib.crc32(file.read(_GLIMPSE_BYTES), checksum)
+    except OSError:
+        return None
+    return size, checksum
 
 
 def _is_sds(holder: Any) -> bool:
