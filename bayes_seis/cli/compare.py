@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, NOT_CONVERGED, destinations, given, run_options
 from bayes_seis.errors import InputError
 
@@ -141,7 +142,7 @@ def compare(files: tuple[Path, ...], job: str, priors: tuple[str, ...], **option
         if not any(f"unexpected argument {name!r}" in str(error) for name in settings):
             raise
         raise InputError(f"--set: {str(error).partition(';')[0]} of {inversion}") from None
-    result.save(output)
+    save(result.save, output)
     result.to_csv(table)
     click.echo(repr(result).removesuffix(result.verdict), nl=False)
     written = [output, table, figure.with_stem(f"{figure.stem}_scores")]

@@ -8,12 +8,14 @@ from typing import Any
 import click
 
 import bayes_seis as bs
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, given, worker_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
 
 SHOWN_EVENTS = 20
 NETWORK_OPTIONS = (
+    "checkpoint",
     "band",
     "sta",
     "lta",
@@ -49,6 +51,7 @@ NETWORK_OPTIONS = (
 @click.option("--save-stations", type=FILE, help="Write the SAC headers' positions as a table.")
 @click.option("--figures", type=FILE, help="Draw each event's waveforms into this folder.")
 @click.option("--synthetic", is_flag=True, help="Label the figures as made from synthetic data.")
+@click.option("--checkpoint", type=FILE, help="Keep each hour in this folder, and resume from it.")
 @worker_options
 @click.option("--progress/--no-progress", default=None, help="[default: in a terminal]")
 def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
@@ -85,7 +88,7 @@ def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
         progress = options["progress"]
         picks = picking.detect_earthquakes(waveforms, **choice, **network, progress=progress)
 
-    picks.to_csv(output)
+    save(picks.to_csv, output)
     if quakeml:
         picks.to_quakeml(quakeml)
     if figures:

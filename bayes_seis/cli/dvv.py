@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, deliver, destinations, given, run_options, worker_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import replacing
@@ -53,7 +54,7 @@ def stretch(files: tuple[Path, ...], **options: Any) -> None:
         bs.read_correlations(files, stations).select(**chosen), **given(options)
     )
 
-    series.to_csv(output)
+    save(series.to_csv, output)
     written = [output]
     for label, part in series.parts.items() if parts else ():
         suffix = str(label).replace(" ", "").replace(",", "_")

@@ -9,6 +9,7 @@ import click
 
 import bayes_seis as bs
 from bayes_seis.cli.earthquakes import earthquake_options, read_request
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, NOT_CONVERGED, given, part_option, run_options
 
 SHOWN_EVENTS = 12
@@ -45,7 +46,7 @@ def locate(picks: Path, stations: Path, model: Path, **options: Any) -> int:
     writers = {"residuals_to_csv": "residuals", "to_quakeml": "quakeml"}
     data, volume, output, figure, exports = read_request(picks, stations, model, options, **writers)
     result = bs.locate(*data, volume, **given(options))
-    result.save(output)
+    save(result.save, output)
     for method, path in exports.items():
         getattr(result, method)(path)
     written = [output, *exports.values()]

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, NOT_CONVERGED, deliver, destinations
 
 
@@ -26,7 +27,7 @@ def merge(results: tuple[Path, ...], **options: Any) -> int:
     if result.attrs["kind"] != "location":
         return deliver(result, output, figure)
     written = [output, output.with_name(f"{output.stem}_catalogue.csv")]
-    result.save(output)
+    save(result.save, output)
     result.to_csv(written[1])
     if result.events["located"].any():
         result.plot(figure)

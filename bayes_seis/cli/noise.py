@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 import bayes_seis as bs
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, given, number_list, worker_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import replacing, writable_path
@@ -91,7 +92,7 @@ def dispersion(sources: tuple[str, ...], output: Path, figures: Path | None, **o
             raise InputError(f"{path} is an input of this run; give another --output")
     correlations = bs.read_correlations(sources, **given(options, "stations", "component"))
     paths = bs.measure_phase_velocity(correlations, **given(options))
-    paths.to_csv(output)
+    save(paths.to_csv, output)
     paths.report_to_csv(report)
     paths.plot(figure)
     for pair in paths.report.itertuples() if figures else ():

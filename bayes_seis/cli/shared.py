@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from bayes_seis.cli.saving import save
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
 
@@ -145,7 +146,7 @@ def print_summary(result: Posterior, every_row: bool = False) -> None:
 
 def deliver(result: Posterior, output: Path, figure: Path) -> int:
     """Save, draw and summarise a result; returns the exit status."""
-    result.save(output)
+    save(result.save, output)
     result.plot(figure)
     print_summary(result)
     click.echo(f"Wrote {output} and {figure}")

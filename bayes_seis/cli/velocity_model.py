@@ -9,6 +9,7 @@ import click
 
 import bayes_seis as bs
 from bayes_seis.cli.earthquakes import earthquake_options, read_request
+from bayes_seis.cli.saving import save
 from bayes_seis.cli.shared import FILE, NOT_CONVERGED, given, run_options
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
@@ -63,7 +64,7 @@ def velocity_model(picks: Path, stations: Path, model: Path | None, **options: A
     result = bs.invert_velocity_model(
         *data, bs.VelocityModelPrior(volume=volume, **prior), **given(options)
     )
-    result.save(output)
+    save(result.save, output)
     result.to_csv(exports["to_csv"])
     for name, path in tables.items():
         (result.model if name == "model" else result.corrected_stations).to_csv(path)

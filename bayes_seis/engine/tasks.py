@@ -121,6 +121,20 @@ class Tasks:
             progress=False,
         )
 
+    def saved(self, name: str) -> Result | None:
+        """The result that was kept under a name such as "nodes-7", if there is one."""
+        if self.folder is None or not (file := self.folder / f"{name}.checkpoint").exists():
+            return None
+        try:
+            return checkpoint.read(file, self._header)[1]
+        except checkpoint.DamagedError:
+            warnings.warn(f"{file} is damaged, so its job is run again", RuntimeWarning, 1)
+            return None
+
+    def keep(self, name: str, result: Result) -> None:
+        if self.folder is not None and LATE not in result:
+            checkpoint.write(self.folder / f"{name}.checkpoint", self._header, result)
+
     def map(
         self,
         function: Callable[[Item], Result],
@@ -140,24 +154,12 @@ class Tasks:
         """
         stem = noun if part is None else f"{noun}-{part.number}of{part.total}"
 
-        def path(index: int) -> Path | None:
-            return self.folder and self.folder / f"{stem}-{index}.checkpoint"
-
-        def saved(index: int) -> Result | None:
-            file = path(index)
-            try:
-                return checkpoint.read(file, self._header)[1] if file and file.exists() else None
-            except checkpoint.DamagedError:
-                warnings.warn(f"{file} is damaged, so its job is run again", RuntimeWarning, 1)
-                return None
-
         def job(index: int) -> Any:
-            found = saved(index)
-            return Done(found) if found is not None and reusable(found) else items[index]
+            saved = self.saved(f"{stem}-{index}")
+            return Done(saved) if saved is not None and reusable(saved) else items[index]
 
         def keep(index: int, result: Result) -> None:
-            if (file := path(index)) and LATE not in result:
-                checkpoint.write(file, self._header, result)
+            self.keep(f"{stem}-{index}", result)
 
         size, began = len(items), time.monotonic()
         with (
@@ -166,7 +168,7 @@ class Tasks:
             contextlib.closing(workers.map(function, map(job, range(size)), keep)) as results,
         ):
             for done, result in enumerate(results, 1):
-                yield (LATE in result and saved(done - 1)) or result
+                yield (LATE in result and self.saved(f"{stem}-{done - 1}")) or result
                 left = (time.monotonic() - began) * (size / done - 1)
                 progress.show(done / size, f"{done} of {size} {noun}", left)
 

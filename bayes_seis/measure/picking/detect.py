@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,17 @@ import numpy as np
 from bayes_seis.arguments import positive
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
+from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.engine.progress import Progress
-from bayes_seis.engine.workers import Workers
+from bayes_seis.engine.tasks import Tasks
+from bayes_seis.engine.workers import Done, Workers
 from bayes_seis.errors import InputError
+from bayes_seis.files import PathLike
 from bayes_seis.measure.arguments import rows_in
 from bayes_seis.measure.picking import arguments
 from bayes_seis.measure.picking.association import Moveout
+from bayes_seis.measure.picking.hours import Found, keep_hour, saved_hour
 from bayes_seis.measure.picking.network import SAME_ONSET_S, associated_events, unchecked_events
 from bayes_seis.measure.picking.onsets import Onset
 from bayes_seis.measure.picking.records import read_records
@@ -26,9 +31,9 @@ from bayes_seis.measure.picking.table import as_picks, event_names
 from bayes_seis.measure.picking.triggers import Settings, coincidences, station_triggers
 from bayes_seis.measure.waveforms import Archive, Instruments, Notes
 from bayes_seis.measure.waveforms.conditioning import PASSBAND
+from bayes_seis.memory import jobs_at_once
 
 STRETCH_S = 3600.0  # Held in memory at once, with a margin on either side.
-BYTES_IN_THREADS = 4e9  # Of the stretches that one process works on at once.
 BYTES_A_SAMPLE = 16
 
 Sensors = dict[str, dict[str, str]]
@@ -50,6 +55,7 @@ def detect_earthquakes(
     min_stations: int = 4,
     window: float = 10.0,
     tolerance: float = 0.5,
+    checkpoint: PathLike | None = None,
     threads: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -69,7 +75,8 @@ def detect_earthquakes(
     is one event and nothing is checked. What was wrong with the data is warned of.
 
     Hours are spread over `threads` (all cores, as memory allows), or an `executor`
-    (docs/cluster.md).
+    (docs/cluster.md). With a `checkpoint` folder each is kept as it is done, and another call
+    searches only the hours that are new or have changed.
     """
     settings = arguments.trigger_settings(
         band, min_stations, dead_time, sta=sta, lta=lta, threshold=threshold, window=window
@@ -78,13 +85,14 @@ def detect_earthquakes(
     archive = Archive(waveforms, channels)
     first, last = arguments.time_span(archive, start, end)
     known, instruments = arguments.station_metadata(archive, stations)
-    sensors, moveout = _within_band(archive, settings), None
+    sensors, moveout, places = _within_band(archive, settings), None, None
     if model is not None:
         sensors, places = _placed(sensors, known, archive.notes)
         _require_enough(sensors, settings, archive.notes)
         if settings.min_stations < 3:
             raise InputError("moveout cannot be checked with min_stations below 3; give no model")
-        moveout = Moveout(places, arguments.as_model(model), tolerance)
+        model = arguments.as_model(model)
+        moveout = Moveout(places, model, tolerance)
     _require_enough(sensors, settings, archive.notes)
 
     crossing = moveout.longest if moveout else LONGEST_S_MINUS_P
@@ -94,13 +102,28 @@ def detect_earthquakes(
     stretches = _stretches(archive, first, last)
     search = functools.partial(_search, sensors, instruments, settings, moveout, margin)
     rate = sum(archive.rate(channel) for sensor in sensors.values() for channel in sensor.values())
-    at_once = min(len(stretches), BYTES_IN_THREADS / (BYTES_A_SAMPLE * STRETCH_S * rate))
+    at_once = jobs_at_once(
+        BYTES_A_SAMPLE * (min(STRETCH_S, last - first) + 2 * margin) * rate,
+        f"an hour of {len(sensors):,} stations",
+        "choose fewer or slower `channels`",
+    )
+    options = fingerprint(sensors, settings, places, model, tolerance)
+    tasks, digests = Tasks(Controls(seed=0, checkpoint=checkpoint), options), list[str]()
+
+    def jobs(portable: bool) -> Iterator[Any]:
+        for begin, stop in stretches:
+            span = begin - margin, stop + margin
+            digests.append(_digest(archive, sensors, instruments, *span) if checkpoint else "")
+            saved = saved_hour(tasks, begin, digests[-1])
+            yield Done(saved) if saved else (archive.excerpt(*span, portable), begin, stop)
+
+    def keep(index: int, found: Found) -> None:
+        keep_hour(tasks, stretches[index][0], digests[index], found)
+
+    at_once = min(len(stretches), at_once)
     with Workers.of(executor, threads, at_once) as workers, Progress(progress) as bar:
-        jobs = (
-            (archive.excerpt(begin - margin, stop + margin, workers.remote), begin, stop)
-            for begin, stop in stretches
-        )
-        for done, (found, triggers, groups, notes) in enumerate(workers.map(search, jobs)):
+        searched = workers.map(search, jobs(workers.remote), keep)
+        for done, (found, triggers, groups, notes) in enumerate(searched):
             begin, stop = stretches[done]
             n_triggers, n_coincidences = n_triggers + triggers, n_coincidences + groups
             archive.notes.extend(notes)
@@ -121,6 +144,19 @@ def detect_earthquakes(
     return as_picks(dict(zip(event_names(map(_first_time, events)), events, strict=True)))
 
 
+def _digest(
+    archive: Archive, sensors: Sensors, instruments: Instruments | None, start: float, end: float
+) -> str:
+    """Of what one stretch is made from."""
+    facts = [
+        (channel, piece, instruments and instruments.orientation(channel, piece[0] + 1))
+        for sensor in sensors.values()
+        for channel in sensor.values()
+        for piece in archive.contents(channel, start, end)
+    ]
+    return fingerprint(start, end, repr(facts))
+
+
 def _search(
     sensors: Sensors,
     instruments: Instruments | None,
@@ -128,8 +164,7 @@ def _search(
     moveout: Moveout | None,
     margin: float,
     job: tuple[Archive, float, float],
-) -> tuple[list[list[Onset]], int, int, Notes]:
-    """The events about one stretch, its numbers of triggers and coincidences, and its notes."""
+) -> Found:
     archive, begin, stop = job
     network = [
         read_records(archive, sensor, begin - margin, stop + margin, settings.band[0], instruments)
@@ -145,7 +180,7 @@ def _search(
         found = unchecked_events(network, groups, settings)
     else:
         found = associated_events(network, groups, settings, moveout)
-    return (
+    return Found(
         [list(event.values()) for event in found],
         sum(begin <= trigger.time < stop for trigger in triggers),
         sum(begin <= group[0].time < stop for group in groups),
