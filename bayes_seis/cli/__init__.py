@@ -13,7 +13,7 @@ import click
 from bayes_seis import __version__
 from bayes_seis.errors import ConvergenceWarning, InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def _subcommands() -> list[click.Command]:
@@ -30,7 +30,10 @@ def _subcommands() -> list[click.Command]:
 )
 @click.version_option(__version__, prog_name="bayes-seis")
 def command() -> None:
-    """Bayesian seismic inversion. Exits with 2 on bad input, and 3 if a run has not converged."""
+    """Bayesian seismic inversion.
+
+    Exits with 1 if a file or memory fails, 2 on bad input, and 3 if a run has not converged.
+    """
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -58,6 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except InputError as error:
             return _fail(str(error))
         except OSError as error:
-            return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+            fault = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            return _fail(fault, FAILED)
+        except MemoryError:
+            return _fail("ran out of memory; see docs/sampling.md#memory", FAILED)
         except click.Abort:
             return _fail("interrupted; with --checkpoint, the same command resumes", INTERRUPTED)

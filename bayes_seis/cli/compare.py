@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import tomllib
 from pathlib import Path
@@ -10,8 +11,18 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.saving import save
-from bayes_seis.cli.shared import FILE, NOT_CONVERGED, destinations, given, run_options
+from bayes_seis.cli.outputs import (
+    check_outputs,
+    deliver,
+    destinations,
+    exported,
+)
+from bayes_seis.cli.shared import (
+    FILE,
+    given,
+    run_options,
+    synthetic_option,
+)
 from bayes_seis.errors import InputError
 
 _EARTHQUAKES = ("read_picks", "read_stations", "read_velocity_model")
@@ -69,7 +80,12 @@ def _sites(files: tuple[Path, ...], readers: tuple[str, ...], reading: dict[str,
 
 @click.command()
 @click.argument("files", metavar="FILE...", type=FILE, nargs=-1, required=True)
-@click.option("--job", type=click.Choice(list(JOBS)), default="profile", show_default=True)
+@click.option(
+    "--job",
+    type=click.Choice(list(JOBS)),
+    default="profile",
+    help="What to run [default: profile].",
+)
 @click.option(
     "--prior",
     "priors",
@@ -104,14 +120,15 @@ def _sites(files: tuple[Path, ...], readers: tuple[str, ...], reading: dict[str,
     help="Test for a fall of 5 % in Vs between these depths, in km.",
 )
 @click.option("--folds", type=int, help="Refits where importance sampling fails [default: 5].")
-@click.option("--evidence/--no-evidence", default=None, help="[default: measure it]")
-@click.option("--synthetic", is_flag=True, help="Label the result as made from synthetic data.")
+@click.option("--evidence/--no-evidence", default=None, help="Measure the evidence [default: yes].")
+@synthetic_option
 @run_options
 def compare(files: tuple[Path, ...], job: str, priors: tuple[str, ...], **options: Any) -> int:
     """Run a job under several priors, and compare them.
 
     Each file is a site; for earthquakes, each three: picks, stations and model. Beside the result
-    and its figure go the table (_table.csv) and a figure of the scores (_scores).
+    and its figure go the table (_table.csv) and a figure of the scores (_scores). The result is
+    comparison.nc by default, budgets are for each run, and the checkpoint is a folder.
     """
     from bayes_seis.problems.comparison.prior_file import read_priors, value_of
 
@@ -130,10 +147,14 @@ def compare(files: tuple[Path, ...], job: str, priors: tuple[str, ...], **option
         for top, bottom in options.pop("zones")
     }
     options["output"] = options["output"] or Path("comparison.nc")
-    output, figure = destinations(options, *files, *map(Path, priors))
-    table = output.with_name(f"{output.stem}_table.csv")
-    if table.resolve() in [file.resolve() for file in files]:
-        raise InputError(f"{table} would be overwritten by the table; give another --output")
+    inputs = [*files, *map(Path, priors)]
+    output, figure, exports = destinations(options, *inputs, to_csv="_table.csv")
+    scores = figure.with_stem(f"{figure.stem}_scores")
+    figures = {
+        figure.with_stem(f"{figure.stem}_{number}") if len(sites) > 1 else figure: site
+        for number, site in enumerate(sites, 1)
+    }
+    check_outputs([scores, *figures], [output, *exports.values(), *inputs])
     try:
         result = bs.compare_priors(
             invert, sites, named, conclusions=conclusions, **(given(options) | settings)
@@ -142,14 +163,6 @@ def compare(files: tuple[Path, ...], job: str, priors: tuple[str, ...], **option
         if not any(f"unexpected argument {name!r}" in str(error) for name in settings):
             raise
         raise InputError(f"--set: {str(error).partition(';')[0]} of {inversion}") from None
-    save(result.save, output)
-    result.to_csv(table)
-    click.echo(repr(result).removesuffix(result.verdict), nl=False)
-    written = [output, table, figure.with_stem(f"{figure.stem}_scores")]
-    result.plot_scores(written[-1])
-    for number, site in enumerate(sites, 1):
-        written.append(figure.with_stem(f"{figure.stem}_{number}") if len(sites) > 1 else figure)
-        result.plot(written[-1], site=site)
-    click.echo(f"Wrote {', '.join(map(str, written))}")
-    click.echo(result.verdict, err=not result.converged)
-    return 0 if result.converged else NOT_CONVERGED
+    drawn = {path: functools.partial(result.plot, site=site) for path, site in figures.items()}
+    more = {**exported(result, exports), scores: result.plot_scores, **drawn}
+    return deliver(result, output, None, more, lambda r: repr(r).removesuffix(r.verdict).rstrip())

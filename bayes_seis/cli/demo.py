@@ -7,7 +7,12 @@ from pathlib import Path
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.shared import FILE, deliver
+from bayes_seis.cli.outputs import (
+    deliver,
+)
+from bayes_seis.cli.shared import (
+    FILE,
+)
 from bayes_seis.files import writable_path
 
 CREDIT = "K. Azúa Quezada (2021), MSc thesis, Universidad de Chile"

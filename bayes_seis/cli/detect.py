@@ -8,8 +8,18 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.saving import save
-from bayes_seis.cli.shared import FILE, given, worker_options
+from bayes_seis.cli.outputs import (
+    check_outputs,
+    write_all,
+)
+from bayes_seis.cli.shared import (
+    FILE,
+    given,
+    progress_option,
+    refuse,
+    synthetic_option,
+    worker_options,
+)
 from bayes_seis.errors import InputError
 from bayes_seis.files import writable_path
 
@@ -29,14 +39,14 @@ NETWORK_OPTIONS = (
 )
 
 
-@click.command()
+@click.command(short_help="Detect earthquakes, and pick P and S.")
 @click.argument("waveforms", metavar="WAVEFORMS...", type=FILE, nargs=-1, required=True)
 @click.option("--stations", type=FILE, help="Their positions [default: the SAC headers].")
 @click.option("--model", type=FILE, help="A 1-D velocity model, to check the moveout against.")
 @click.option("--vp-vs", type=float, help="Gives the model's Vs.")
 @click.option("--channels", help="Such as HH? or HH?,EH?.")
 @click.option("--start", help="A UTC time, such as 2024-01-31T08:00:00.")
-@click.option("--end")
+@click.option("--end", help="The UTC time at which to stop.")
 @click.option("--band", type=float, nargs=2, help="Of the trigger, in Hz [default: 1 15].")
 @click.option("--sta", type=float, help="The short average, in s [default: 1].")
 @click.option("--lta", type=float, help="The long average, in s [default: 30].")
@@ -46,38 +56,43 @@ NETWORK_OPTIONS = (
 @click.option("--window", type=float, help="Within this many seconds [default: 10].")
 @click.option("--tolerance", type=float, help="Of a P about the moveout, in s [default: 0.5].")
 @click.option("--single", is_flag=True, help="Pick one earthquake at each station, on its own.")
-@click.option("-o", "--output", type=FILE, default="picks.csv", show_default=True)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    default="picks.csv",
+    help="The table of picks [default: picks.csv].",
+)
 @click.option("--quakeml", type=FILE, help="Write QuakeML to this file as well.")
 @click.option("--save-stations", type=FILE, help="Write the SAC headers' positions as a table.")
 @click.option("--figures", type=FILE, help="Draw each event's waveforms into this folder.")
-@click.option("--synthetic", is_flag=True, help="Label the figures as made from synthetic data.")
+@synthetic_option
 @click.option("--checkpoint", type=FILE, help="Keep each hour in this folder, and resume from it.")
 @worker_options
-@click.option("--progress/--no-progress", default=None, help="[default: in a terminal]")
+@progress_option
 def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
     """Detect earthquakes in files, folders or an SDS archive, and pick P and S.
 
     The table of picks goes straight into `bayes-seis locate`.
     """
-    from bayes_seis.measure import picking
     from bayes_seis.measure.waveforms import Archive
 
     quakeml, positions, figures = (options[key] for key in ("quakeml", "save_stations", "figures"))
     if output.suffix.lower() in (".xml", ".qml", ".quakeml"):
         raise InputError(f"--output is a CSV table; for QuakeML give --quakeml {output}")
-    outputs = [path for path in (output, quakeml, positions) if path]
-    _check_outputs(outputs, [*waveforms, options["stations"], options["model"]])
+    inputs = [*waveforms, options["stations"], options["model"], options["checkpoint"]]
+    check_outputs([output, quakeml, positions], inputs)
+    if options["single"]:
+        unused = "stations", "model", "vp_vs", *NETWORK_OPTIONS
+        refuse(options, unused, "is for a network; leave out --single")
     if positions:
-        picking.read_sac_stations(waveforms).to_csv(positions)
+        bs.read_sac_stations(waveforms).to_csv(positions)
     if figures:
         writable_path(figures / "event.png")
     choice, ratio = given(options, "channels", "start", "end"), given(options, "vp_vs")
     network = given(options, "stations", "model", *NETWORK_OPTIONS)
     if options["single"]:
-        if network or ratio:
-            unused = next(iter(network | ratio)).replace("_", "-").replace("executor", "scheduler")
-            raise InputError(f"--single uses no network or trigger; leave out --{unused}")
-        picks = picking.pick_onsets(waveforms, **choice)
+        picks = bs.pick_onsets(waveforms, **choice)
     else:
         if "model" in network:
             network["model"] = bs.read_velocity_model(network["model"], **ratio)
@@ -86,26 +101,17 @@ def detect(waveforms: tuple[Path, ...], output: Path, **options: Any) -> int:
         else:
             click.echo("Without --model, the moveout is not checked.", err=True)
         progress = options["progress"]
-        picks = picking.detect_earthquakes(waveforms, **choice, **network, progress=progress)
+        picks = bs.detect_earthquakes(waveforms, **choice, **network, progress=progress)
 
-    save(picks.to_csv, output)
-    if quakeml:
-        picks.to_quakeml(quakeml)
+    written = write_all({output: picks.to_csv, **({quakeml: picks.to_quakeml} if quakeml else {})})
     if figures:
         archive = Archive(waveforms, choice.get("channels"))
         for event in picks.events.tolist():
             path = figures / f"{event}.png"
-            picking.plot_picks(archive, picks, event, path, synthetic=options["synthetic"])
+            bs.plot_picks(archive, picks, event, path, synthetic=options["synthetic"])
     for event in picks.events[:SHOWN_EVENTS].tolist():
         phases = picks.phase[picks.event == event]
         click.echo(f"{event}  {(phases == 'P').sum():3} P  {(phases == 'S').sum():3} S")
-    written = ", ".join(str(path) for path in (*outputs, figures) if path)
-    click.echo(f"Events: {len(picks.events):,}. Picks: {len(picks):,}. Wrote {written}")
+    written = ", ".join([written, *(str(path) for path in (positions, figures) if path)])
+    click.echo(f"Events: {len(picks.events):,}. Picks: {len(picks):,}. {written}")
     return 0
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path | None]) -> None:
-    files = [path.resolve() for path in (*outputs, *inputs) if path]
-    for path in outputs:
-        if files.count(writable_path(path).resolve()) > 1:
-            raise InputError(f"{path} would overwrite another of this run's files; rename one")

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.shared import FILE, destinations, given
-from bayes_seis.errors import InputError
-from bayes_seis.files import writable_path
+from bayes_seis.cli.outputs import (
+    destinations,
+)
+from bayes_seis.cli.shared import (
+    FILE,
+    given,
+    synthetic_option,
+    together,
+)
 
 _flag = click.option
-_READING = [
+# How to read the three files, the volume, the geometry, and the tables to write.
+earthquake_options = together(
     _flag("--picks-format", help="Where it cannot be told from the content."),
     _flag("--picks-columns", help="The columns of a table, such as event,station,phase,time."),
-    _flag("--stations-format"),
-    _flag("--stations-columns"),
-    _flag("--model-format"),
-    _flag("--model-columns"),
+    _flag("--stations-format", help="The same for the stations."),
+    _flag("--stations-columns", help="The same for the stations."),
+    _flag("--model-format", help="The same for the model."),
+    _flag("--model-columns", help="The same for the model."),
     _flag("--encoding", help="The text encoding of the three files, such as cp1252."),
     _flag("--day-first/--month-first", default=None, help="For dates such as 01/02/2024."),
     _flag("--utm-zone", help="Of eastings and northings, such as 19S."),
@@ -31,25 +37,19 @@ _READING = [
     _flag("--vp-vs", type=float, help="Gives Vs, and S delays where there are none."),
     _flag("--gradient/--no-gradient", default=None, help="Velocity between the model's depths."),
     _flag("--centre", type=float, nargs=2, help="Of the volume: latitude, longitude."),
-    _flag("--half-width", type=float, help="From its centre to its sides."),
-    _flag("--depth", type=float, nargs=2, help="Its top and bottom, below sea level."),
+    _flag("--half-width", type=float, help="From its centre to its sides, in km."),
+    _flag("--depth", type=float, nargs=2, help="Its top and bottom, in km below sea level."),
     _flag("--quality-errors", type=float, nargs=4, help="In s [default: 0.1 0.2 0.4 0.8]."),
     _flag(
         "--earth-flattening/--no-earth-flattening",
         default=None,
-        help="Allow for the Earth's curvature [default: on].",
+        help="Allow for the Earth's curvature [default: yes].",
     ),
     _flag("--sea-floor", is_flag=True, help="Stations below sea level are under water."),
-    _flag("--synthetic", is_flag=True, help="Label the result as made from synthetic data."),
+    synthetic_option,
     _flag("--csv", type=FILE, help="The catalogue [default: the result's name_catalogue.csv]."),
-]
-
-
-def earthquake_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """How to read the three files, the volume, the geometry, and `--csv`."""
-    for option in reversed(_READING):
-        function = option(function)
-    return function
+    _flag("--residuals", type=FILE, help="Write each pick's residual to this CSV file."),
+)
 
 
 class Request(NamedTuple):
@@ -63,22 +63,21 @@ class Request(NamedTuple):
 
 
 def read_request(
-    picks: Path, stations: Path, model: Path | None, options: dict[str, Any], **exports: str
+    picks: Path,
+    stations: Path,
+    model: Path | None,
+    options: dict[str, Any],
+    **exports: Path | str | None,
 ) -> Request:
     """Check the destinations and read the files, taking what that needs out of `options`.
 
-    `exports` names the option that holds the path for each of the result's methods.
+    `exports` are those of `destinations`, beside the catalogue and the residuals.
     """
     delays, ratio = options.pop("delay_file"), given(options, "vp_vs")
-    text, inputs = given(options, "encoding"), [picks, stations, *filter(None, [model, delays])]
-    output, figure = destinations(options, *inputs)
-    paths = {"to_csv": options.pop("csv") or output.with_name(f"{output.stem}_catalogue.csv")}
-    paths |= {method: options.pop(name) for method, name in exports.items()}
-    paths = {method: writable_path(path) for method, path in paths.items() if path}
-    files = [path.resolve() for path in (*inputs, output, figure, *paths.values())]
-    for path in paths.values():
-        if files.count(path.resolve()) > 1:
-            raise InputError(f"{path} would overwrite another of this run's files; rename one")
+    tables = {"to_csv": options.pop("csv") or "_catalogue.csv"}
+    tables["residuals_to_csv"] = options.pop("residuals")
+    files = destinations(options, picks, stations, model, delays, **tables, **exports)
+    text = given(options, "encoding")
 
     def reading(kind: str, *names: str) -> dict[str, Any]:
         own = given(options, f"{kind}_format", f"{kind}_columns", *names)
@@ -92,4 +91,4 @@ def read_request(
         None if model is None else bs.read_velocity_model(model, **ratio, **layering),
     )
     volume = bs.LocationPrior(**given(options, "centre", "half_width", "depth"))
-    return Request(data, volume, output, figure, paths)
+    return Request(data, volume, *files)

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 
-@click.command()
+@click.command(short_help="Download or list the studies' field data.")
 @click.argument("names", nargs=-1)
 @click.option(
     "--to",

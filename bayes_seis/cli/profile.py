@@ -8,7 +8,22 @@ from typing import Any
 import click
 
 import bayes_seis as bs
-from bayes_seis.cli.shared import FILE, deliver, destinations, given, number_list, run_options
+from bayes_seis.cli.outputs import (
+    deliver,
+    destinations,
+)
+from bayes_seis.cli.shared import (
+    FILE,
+    TABLE,
+    format_option,
+    given,
+    number_list,
+    run_options,
+    synthetic_option,
+    table_options,
+    together,
+    wave_option,
+)
 
 
 def _density(
@@ -20,27 +35,32 @@ def _density(
         return text
 
 
-def prior_options(function: Any) -> Any:
-    """The options that `profile_prior` reads."""
-    options = [
-        click.option("--vs", type=float, nargs=2, help="The least and greatest Vs, in km/s."),
-        click.option("--max-depth", type=float, help="The deepest interface, in km."),
-        click.option(
-            "--layers", type=int, nargs=2, help="The least and most layers [default: 2 12]."
-        ),
-        click.option(
-            "--vp-vs", callback=number_list, metavar="X|LOW,HIGH", help="Fixed, or sampled."
-        ),
-        click.option(
-            "--density", callback=_density, help="g/cm³, berteussen, gardner or nafe-drake."
-        ),
-        click.option("--increasing", is_flag=True, default=None, help="Vs never falls with depth."),
-        click.option("--max-drop", type=float, help="The share by which Vs may fall, such as 0.3."),
-        click.option("--water-depth", type=float, help="km of water on top."),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+# What `profile` and `volume` share: the prior, which `profile_prior` reads, and the inversion.
+profile_options = together(
+    click.option("--vs", type=float, nargs=2, help="The least and greatest Vs, in km/s."),
+    click.option("--max-depth", type=float, help="The deepest interface, in km."),
+    click.option("--layers", type=int, nargs=2, help="The least and most layers [default: 2 12]."),
+    click.option("--vp-vs", callback=number_list, metavar="X|LOW,HIGH", help="Fixed, or sampled."),
+    click.option("--density", callback=_density, help="g/cm³, berteussen, gardner or nafe-drake."),
+    click.option(
+        "--increasing/--no-increasing",
+        default=None,
+        help="Vs never falls with depth [default: no].",
+    ),
+    click.option("--max-drop", type=float, help="The share by which Vs may fall, such as 0.3."),
+    click.option("--water-depth", type=float, help="km of water on top."),
+    click.option(
+        "--noise",
+        type=click.Choice(["auto", "fixed", "hierarchical"]),
+        help="Infer a factor of 1 or more on the errors, none, or any [default: auto].",
+    ),
+    click.option("--depths", callback=number_list, help="Where to store Vs, in km, such as 1,2,3."),
+    click.option(
+        "--earth-flattening/--no-earth-flattening",
+        default=None,
+        help="Allow for the Earth's curvature [default: no].",
+    ),
+)
 
 
 def profile_prior(options: dict[str, Any]) -> Any:
@@ -54,29 +74,25 @@ def profile_prior(options: dict[str, Any]) -> Any:
 
 @click.command()
 @click.argument("files", metavar="CURVE...", type=FILE, nargs=-1, required=True)
-@click.option("--format", help="The file format, where it cannot be told from the content.")
-@click.option("--columns", help="The columns of a table, such as frequency_hz,velocity_m_s.")
-@click.option("--sheet", help="The sheet of a workbook.")
-@click.option("--encoding", help="The text encoding, such as cp1252.")
-@click.option("--wave", type=click.Choice(["rayleigh", "love"]))
-@click.option("--kind", type=click.Choice(["phase", "group", "ellipticity"]))
-@click.option("--mode", type=int)
+@format_option
+@table_options("frequency_hz,velocity_m_s")
+@wave_option
+@click.option(
+    "--kind", type=click.Choice(["phase", "group", "ellipticity"]), help="Use only this kind."
+)
+@click.option("--mode", type=int, help="Use only this mode; 0 is the fundamental.")
 @click.option("--sigma", type=float, help="The error in km/s, for a file that gives none.")
-@prior_options
-@click.option("--noise", type=click.Choice(["auto", "fixed", "hierarchical"]))
-@click.option("--depths", callback=number_list, help="Where to store Vs, in km, such as 1,2,3.")
-@click.option("--earth-flattening", is_flag=True, help="Correct for the Earth's curvature.")
-@click.option("--synthetic", is_flag=True, help="Label the result as made from synthetic data.")
+@profile_options
+@synthetic_option
 @run_options
 def profile(files: tuple[Path, ...], **options: Any) -> int:
     """Invert dispersion curves, jointly, for Vs with depth.
 
-    What is not given of the prior is derived from the data, and printed.
+    What is not given of the prior is derived from the data, and printed. --wave, --kind and --mode
+    also label the curves of a file that does not.
     """
-    reading = given(
-        options, "format", "columns", "sheet", "encoding", "wave", "kind", "mode", "sigma"
-    )
+    reading = given(options, "format", *TABLE, "wave", "kind", "mode", "sigma")
     curves = [curve for file in files for curve in bs.read_curves(file, **reading)]
     prior = profile_prior(options)
-    output, figure = destinations(options, *files)
+    output, figure, _ = destinations(options, *files)
     return deliver(bs.invert_profile(curves, prior, **given(options)), output, figure)

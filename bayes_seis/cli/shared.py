@@ -1,25 +1,31 @@
-"""What the subcommands that run an inversion share."""
+"""The options that several subcommands take."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from bayes_seis.cli.saving import save
 from bayes_seis.errors import InputError
-from bayes_seis.files import writable_path
 
-if TYPE_CHECKING:
-    from bayes_seis.posterior.ensemble import Posterior
-
-NOT_CONVERGED = 3
-SUMMARY_ROWS = 11
 CONNECT_SECONDS = 15
 FILE = click.Path(path_type=Path)
+TABLE = "columns", "sheet", "encoding"
+Decorator = Callable[[Any], Any]
+
+
+def together(*options: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def decorate(function: Any) -> Any:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return decorate
 
 
 def number_list(
@@ -72,39 +78,60 @@ part_option = click.option(
 )
 
 
-def worker_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`--threads`, and `--scheduler`, which reaches the command as `executor`."""
-    function = click.option(
+synthetic_option = click.option(
+    "--synthetic", is_flag=True, help="Label the output as made from synthetic data."
+)
+progress_option = click.option(
+    "--progress/--no-progress", default=None, help="Show a bar [default: in a terminal]."
+)
+wave_option = click.option(
+    "--wave", type=click.Choice(["rayleigh", "love"]), help="Use only this wave."
+)
+format_option = click.option(
+    "--format", help="The file format, where it cannot be told from the content."
+)
+
+
+def table_options(example: str) -> Decorator:
+    """The options `TABLE`, with an example of the columns."""
+    return together(
+        click.option("--columns", help=f"The columns of a table, such as {example}."),
+        click.option("--sheet", help="The sheet of a workbook."),
+        click.option("--encoding", help="The text encoding, such as cp1252."),
+    )
+
+
+worker_options = together(
+    click.option("--threads", type=int, help="How many work at once [default: all cores]."),
+    click.option(
         "--scheduler",
         "executor",
         callback=_connect,
         metavar="ADDRESS",
         help="Run on this Dask cluster instead of in threads.",
-    )(function)
-    return click.option("--threads", type=int, help="[default: all cores]")(function)
-
-
-def run_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The run controls, `--output` and `--figure`."""
-    options: list[Callable[..., Any]] = [
-        click.option(
-            "-o", "--output", type=FILE, help="The result file [default: INPUT's name.nc]."
-        ),
-        click.option("--figure", type=FILE, help="The figure [default: the result's name.png]."),
-        click.option("--seed", type=int, help="The same seed gives the same draws."),
-        click.option("--chains", type=int, help="Independent chains [default: 4]."),
-        click.option("--target-ess", type=float, help="Effective draws to reach [default: 400]."),
-        click.option("--time-budget", type=float, help="Seconds of sampling [default: 600]."),
-        click.option("--max-steps", type=int, help="Steps of each chain at most."),
-        click.option("--temperatures", type=int, help="Tempered replicas in each chain."),
-        click.option("--sampler", type=click.Choice(["engine", "emcee"])),
-        click.option("--checkpoint", type=FILE, help="Save progress here, and resume from it."),
-        worker_options,
-        click.option("--progress/--no-progress", default=None, help="[default: in a terminal]"),
-    ]
-    for option in reversed(options):
-        function = option(function)
-    return function
+    ),
+)
+figure_option = click.option(
+    "--figure", type=FILE, help="A .png, .pdf or .svg file [default: the output's name.png]."
+)
+run_options = together(
+    click.option("-o", "--output", type=FILE, help="The result [default: the input's name.nc]."),
+    figure_option,
+    click.option("--seed", type=int, help="The same seed gives the same draws."),
+    click.option("--chains", type=int, help="Independent chains [default: 4]."),
+    click.option("--target-ess", type=float, help="Effective draws to reach [default: 400]."),
+    click.option("--time-budget", type=float, help="Seconds [default: 600, or as stated above]."),
+    click.option("--max-steps", type=int, help="Steps of each chain at most."),
+    click.option("--temperatures", type=int, help="Tempered replicas in each chain."),
+    click.option(
+        "--sampler",
+        type=click.Choice(["engine", "emcee"]),
+        help="emcee takes a fixed number of unknowns [default: engine].",
+    ),
+    click.option("--checkpoint", type=FILE, help="Save progress here, and resume from it."),
+    worker_options,
+    progress_option,
+)
 
 
 def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -113,42 +140,9 @@ def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in taken.items() if value is not None and value != ()}
 
 
-def destinations(options: dict[str, Any], *inputs: Path) -> tuple[Path, Path]:
-    """Take the result's and the figure's paths out of `options`, and check them before the run."""
-    from bayes_seis.plot.style import check_format
-
-    part = "-{}of{}".format(*options["part"]) if options.get("part") else ""
-    output = options.pop("output") or Path(f"{inputs[0].resolve().stem}{part}.nc")
-    output = writable_path(output)
-    figure = options.pop("figure") or output.with_suffix(".png")
-    check_format(figure)
-    written = [path.resolve() for path in (output, figure, options.get("checkpoint")) if path]
-    for path in written:
-        if written.count(path) > 1 or path in [source.resolve() for source in inputs]:
-            raise InputError(
-                f"{path} would be overwritten by another of this run's files; rename one"
-            )
-    return output, writable_path(figure)
-
-
-def print_summary(result: Posterior, every_row: bool = False) -> None:
-    """The summary table, with long variables thinned unless `every_row`."""
-    from bayes_seis.posterior.report_tables import as_text, thinned
-
-    table = result.summary()
-    size = len(table)
-    if not every_row and size:
-        table = thinned(table, SUMMARY_ROWS)
-    click.echo(as_text(table).to_string())
-    if len(table) < size:
-        click.echo(f"{len(table):,} of {size:,} rows; `bayes-seis summary --all` prints them all.")
-
-
-def deliver(result: Posterior, output: Path, figure: Path) -> int:
-    """Save, draw and summarise a result; returns the exit status."""
-    save(result.save, output)
-    result.plot(figure)
-    print_summary(result)
-    click.echo(f"Wrote {output} and {figure}")
-    click.echo(result.verdict, err=not result.converged)
-    return 0 if result.converged else NOT_CONVERGED
+def refuse(options: dict[str, Any], names: Iterable[str], reason: str) -> None:
+    """Refuse the first of these options that was given, as it would be ignored."""
+    for name in names:
+        if options[name] is not None:
+            flag = "scheduler" if name == "executor" else name.replace("_", "-")
+            raise click.UsageError(f"--{flag} {reason}")

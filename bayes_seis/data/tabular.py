@@ -50,6 +50,21 @@ class Tabular:
                     (quoted if row[0].startswith(COMMENT_MARKS) else writer).writerow(row)
 
 
+class Frame(Tabular):
+    """A DataFrame's columns on their way to the CSV writer."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        columns = {}
+        for name, column in self._frame.items():
+            plain = isinstance(column.dtype, np.dtype) and column.dtype.kind != "O"
+            text = None if plain else column.astype(object).where(column.notna(), "")
+            columns[str(name)] = column.to_numpy() if text is None else text.to_numpy(str)
+        return columns
+
+
 class Selectable(Tabular):
     """A table whose array attributes all have one value a row, so that rows can be chosen."""
 

@@ -18,16 +18,12 @@ RANK_BINS = 20
 MOST_POINTS = 1000  # Of a chain's trace.
 
 
-def _colour(chain: int) -> str:
-    return style.SERIES[chain % len(style.SERIES)]
-
-
 def draw_trace(axis: Axes, draws: xr.DataArray) -> None:
     """Each chain's draws in order."""
     shown = draws[:, :: -(-draws.shape[1] // MOST_POINTS)]
     for chain, values in enumerate(shown.values):
         label = f"chain {chain}" if len(shown) <= len(style.SERIES) else None
-        axis.plot(shown["draw"], values, color=_colour(chain), lw=0.4, alpha=0.75, label=label)
+        axis.plot(shown["draw"], values, color=style.series(chain), lw=0.4, alpha=0.75, label=label)
     if draws.dtype.kind == "i":
         axis.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axis.set(xlabel="Draw", ylabel=style.with_units("Value", draws.attrs.get("units")))
@@ -44,7 +40,9 @@ def draw_ranks(axis: Axes, draws: xr.DataArray) -> None:
     even = draws.shape[1] / RANK_BINS
     scale = 0.9 / max(counts.max(), 1.5 * even)
     for chain, count in enumerate(counts):
-        axis.stairs(chain + scale * count, edges, baseline=chain, fill=True, color=_colour(chain))
+        axis.stairs(
+            chain + scale * count, edges, baseline=chain, fill=True, color=style.series(chain)
+        )
     levels = np.arange(len(counts)) + scale * even
     axis.hlines(levels, 0, 100, style.DATA, "--", lw=0.5, label="expected of chains that agree")
     step = len(counts) // 9 + 1

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -24,21 +25,18 @@ if TYPE_CHECKING:
 Sites = Mapping[str, Sequence["Run"]]
 LEVELS = (0.05, 0.5, 0.95)
 MOST_SITES, MOST_DATA = 6, 150
-_NAMES = {"vs": "Vs", "vp": "Vp", "vp_vs": "Vp/Vs", "dvv": "dv/v"}
-
-
-def _colour(index: int) -> str:
-    return style.SERIES[index % len(style.SERIES)]
 
 
 def _label(variable: xr.DataArray) -> str:
     name, units = str(variable.name), variable.attrs.get("units", "")
-    text = _NAMES.get(name, name.replace("_", " ").capitalize())
+    text = style.NAMES.get(name, name.replace("_", " ").capitalize())
     return style.with_units(text, units)
 
 
 def _key(sheet: style.Sheet, axis: Axes, priors: Sequence[str]) -> None:
-    lines = [Line2D([], [], color=_colour(i), label=style.plain(p)) for i, p in enumerate(priors)]
+    lines = [
+        Line2D([], [], color=style.series(i), label=style.plain(p)) for i, p in enumerate(priors)
+    ]
     sheet.legend(axis, lines)
 
 
@@ -69,8 +67,6 @@ class _Along:
         if self.down and len(self.at) > 1:
             axis.set_ylim(self.at.max(), self.at.min())
         elif coordinate.dtype.kind == "M":
-            from matplotlib import dates
-
             axis.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
             axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif not self.lines:
@@ -108,15 +104,15 @@ def draw_estimates(axis: Axes, runs: Sequence[Run], name: str) -> None:
                 whole = draws.dtype.kind == "i"
                 bins = np.arange(int(draws.min()), int(draws.max()) + 2) - 0.5 if whole else 30
                 shape = np.histogram(draws.values, bins, density=True)
-                axis.stairs(*shape, color=_colour(i), linewidth=1, linestyle=dashes)
+                axis.stairs(*shape, color=style.series(i), linewidth=1, linestyle=dashes)
             axis.set(xlabel=_label(after), ylabel="Density")
             continue
         along = _Along(axis, _flat(after, 2), _label(after))
         low, middle, high = np.quantile(_flat(after, 2), LEVELS, axis=(0, 1))
-        along.band(low, high, _colour(i))
-        along.line(middle, color=_colour(i), linewidth=1.3)
+        along.band(low, high, style.series(i))
+        along.line(middle, color=style.series(i), linewidth=1.3)
         for edge in np.quantile(_flat(before, 2), LEVELS[::2], axis=(0, 1)):
-            along.line(edge, color=_colour(i), linestyle=":", linewidth=0.8)
+            along.line(edge, color=style.series(i), linestyle=":", linewidth=0.8)
 
 
 def draw_measure(
@@ -125,9 +121,9 @@ def draw_measure(
     """A measure at each element, for the priors from number `first` on."""
     for i, values in enumerate(found, first):
         if values.ndim:
-            _Along(axis, _flat(values, 0), label).line(values.values.ravel(), color=_colour(i))
+            _Along(axis, _flat(values, 0), label).line(values.values.ravel(), color=style.series(i))
         else:
-            axis.bar(i + 1, float(values), color=_colour(i))
+            axis.bar(i + 1, float(values), color=style.series(i))
             axis.set(xlabel="Prior", ylabel=label, xticks=[])
     (axis.set_xlim if found[0].dims == ("depth",) else axis.set_ylim)(0, most)
 
@@ -213,7 +209,7 @@ def draw_scores(axis: Axes, table: pd.DataFrame, value: str, error: str) -> None
     """A value with two errors either side: a row for each site, and a mark for each prior."""
     sites, priors = (list(dict.fromkeys(table[name])) for name in ("site", "prior"))
     for i, prior in enumerate(priors):
-        rows, colour = table[table["prior"] == prior], _colour(i)
+        rows, colour = table[table["prior"] == prior], style.series(i)
         at = rows["site"].map(sites.index) + 0.75 * ((i + 0.5) / len(priors) - 0.5)
         axis.errorbar(rows[value], at, xerr=2 * rows[error], fmt="o", ms=3.5, color=colour)
         if "prior_probability" in rows:
@@ -270,9 +266,9 @@ def draw_check(axis: Axes, runs: Sequence[Run], name: str, prior: bool) -> None:
         label = _label(observed if prior else observed.rename("replica less datum"))
         along = _Along(axis, shown, label)
         low, high = np.nanquantile(replicas.values[..., rows], LEVELS[::2], axis=(0, 1)) - origin
-        along.band(low, high, _colour(i))
+        along.band(low, high, style.series(i))
         for edge in (low, high) if along.lines else ():
-            along.line(edge, color=_colour(i), linewidth=0.6)
+            along.line(edge, color=style.series(i), linewidth=0.6)
     along.line(shown.values - origin, color=style.DATA, marker="." * prior, markersize=3, lw=0.6)
 
 

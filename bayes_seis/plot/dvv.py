@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_seis.plot import style
+from bayes_seis.plot.scales import date_axis
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,14 +18,6 @@ if TYPE_CHECKING:
 
 CURVE_TIMES = 900
 BINS = 400
-
-
-def date_axis(axis: Axes, inches: float = style.PAGE) -> None:
-    """Short labels for dates along x, as many as suit a figure of this width."""
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=max(7, round(1.4 * inches)))
-    axis.xaxis.set_major_locator(locator)
-    axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
-    axis.set_xlabel("Date (UTC)")
 
 
 def draw_curve(axis: Axes, draws: xr.DataArray, colour: Any, label: str) -> None:
@@ -90,7 +83,7 @@ def plot_dvv(sheet: style.Sheet, result: DvvPosterior) -> None:
     parts["trend"] = parts["trend"] - parts["trend"].mean("time")
     shown = [n for n in parts if n not in ("steps", "dvv") and np.abs(parts[n]).max() > 1e-12]
     for i, component in enumerate(shown):
-        draw_curve(others, parts[component], style.SERIES[i % len(style.SERIES)], str(component))
+        draw_curve(others, parts[component], style.series(i), str(component))
     others.set_title("Other components", loc="left")
     rest = observed.values - result.predicted["dvv"].mean(("chain", "draw")).values
     draw_values(residuals, time, rest, outlier)

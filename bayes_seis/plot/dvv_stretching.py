@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_seis.plot import style
-from bayes_seis.plot.dvv import date_axis
+from bayes_seis.plot.scales import date_axis
 
 if TYPE_CHECKING:
     from bayes_seis.measure.stretching import DvvMeasurement

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 MAP, EAST_SECTION, NORTH_SECTION = (0, 1), (0, 2), (1, 2)
 MOST_REGIONS = 150  # Of a larger catalogue, this many events have their regions drawn.
 MOST_STATIONS = 40  # Named in a panel.
-PHASES = {"P": (style.FILL, "o"), "S": ("#e08214", "s")}
+MARKERS = {"P": "o", "S": "s"}
 PLANES = {"map": MAP, "east": EAST_SECTION, "north": NORTH_SECTION}
 _LABELS = "East (km)", "North (km)", "Depth (km)"
 
@@ -152,7 +152,7 @@ def draw_cloud(axis: Axes, result: LocationPosterior, plane: Any) -> None:
         *_across(estimate, plane), s=45, c=style.ESTIMATE, marker="*", zorder=5, label="estimate"
     )
     axis.scatter(
-        *_across(geiger, plane), s=22, c=PHASES["S"][0], marker="x", zorder=5, label="Geiger"
+        *_across(geiger, plane), s=22, c=style.PHASES["S"], marker="x", zorder=5, label="Geiger"
     )
     _frame_axes(axis, result, plane, _limits(np.hstack([_span(cloud, 0.005), estimate])))
 
@@ -192,7 +192,7 @@ def draw_residuals(axis: Axes, result: LocationPosterior) -> None:
     picks = picks.assign(shown=picks["residual_s"].clip(-limit, limit))
     area = 12 if few else 3
     for phase, own in picks.groupby("phase"):
-        colour, marker = PHASES[phase]
+        colour, marker = style.PHASES[phase], MARKERS[phase]
         x, y = own["distance_km"], own["shown"]
         look: Any = {"alpha": 1 if few else 0.4, "linewidth": 0, "rasterized": not few}
         axis.scatter(
@@ -237,7 +237,9 @@ def draw_standardised(axis: Axes, result: LocationPosterior) -> None:
     picks, edges = _used(result), np.linspace(-6, 6, 49)
     for phase, own in picks.groupby("phase"):
         counts = np.histogram(own["residual_s"] / own["total_sigma_s"], edges)[0]
-        axis.stairs(counts / len(own) / np.diff(edges), edges, color=PHASES[phase][0], label=phase)
+        axis.stairs(
+            counts / len(own) / np.diff(edges), edges, color=style.PHASES[phase], label=phase
+        )
     normal = np.exp(-0.5 * edges**2) / np.sqrt(2 * np.pi)
     axis.plot(edges, normal, color=style.PRIOR, linestyle="--", label="normal")
     axis.set(xlabel="Residual / error", ylabel="Density")
@@ -253,9 +255,9 @@ def draw_by_station(axis: Axes, result: LocationPosterior, most: int = MOST_STAT
     for phase, own in picks.groupby("phase"):
         grouped = own.groupby("code")["residual_s"]
         low, middle, high = (grouped.quantile(q).reindex(codes) for q in (0.25, 0.5, 0.75))
-        x, (colour, marker) = np.arange(len(codes)) + 0.3 * (phase == "S") - 0.15, PHASES[phase]
+        x, colour = np.arange(len(codes)) + 0.3 * (phase == "S") - 0.15, style.PHASES[phase]
         axis.vlines(x, low, high, colour, linewidth=0.8)
-        axis.scatter(x, middle, 10, colour, marker=marker)
+        axis.scatter(x, middle, 10, colour, marker=MARKERS[phase])
     axis.axhline(0, color=style.PRIOR, linewidth=0.6, zorder=0)
     axis.set_xticks(range(len(codes)), [style.plain(code) for code in codes], rotation=90, size=6)
     axis.set(xlabel="Station", ylabel="Residual (s)")

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bayes_seis.data.paths import Paths
 from bayes_seis.plot import style
+from bayes_seis.plot.scales import period_axis
 from forward.arrays import Floats, Ints
 
 
@@ -109,15 +110,6 @@ def plot_pair(sheet: style.Sheet, view: PairView) -> None:
     sheet.legend(axes["curves"])
 
 
-def _period_axis(axis: Axes) -> None:
-    axis.set(xscale="log", xlabel="Period (s)")
-    low, high = axis.get_xlim()
-    wide = LogLocator(subs=(1, 2, 3, 5) if high < 100 * low else (1,))
-    axis.xaxis.set_major_locator(wide if high > 4 * low else MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    axis.xaxis.set_minor_formatter(NullFormatter())
-
-
 def draw_curves(axis: Axes, paths: Paths) -> None:
     """Each pair's curve of one wave and kind, and the median at each period."""
     _, pair = np.unique(paths.station_1 + " " + paths.station_2, return_inverse=True)
@@ -135,7 +127,7 @@ def draw_curves(axis: Axes, paths: Paths) -> None:
         axis.errorbar(paths.periods, median, [median - low, high - median], label=label, **look)
     axis.set_ylabel("Velocity (km/s)")
     axis.set_title(f"{paths.wave[0].capitalize()} {paths.kind[0]} velocity", loc="left")
-    _period_axis(axis)
+    period_axis(axis)
 
 
 def draw_counts(axis: Axes, paths: Paths) -> None:
@@ -144,7 +136,7 @@ def draw_counts(axis: Axes, paths: Paths) -> None:
         paths.periods, 0, np.unique(paths.period_s, return_counts=True)[1], style.FILL, lw=3
     )
     axis.set(ylabel="Paths", ylim=(0, None))
-    _period_axis(axis)
+    period_axis(axis)
     axis.yaxis.set_major_locator(MaxNLocator(3, integer=True))
 
 

@@ -13,7 +13,6 @@ from bayes_seis.data.picks import Picks
 from bayes_seis.plot import style
 from forward.arrays import Floats
 
-PHASE_COLOURS = {"P": style.ESTIMATE, "S": style.FILL}
 OFFSET, HEIGHT = 0.21, 0.27  # Of the vertical above a row's centre, and of a trace's peak.
 
 
@@ -59,7 +58,7 @@ def _draw_picks(axis: Axes, picks: Picks, place: int, zero: np.datetime64) -> No
     for time, phase, sigma, quality, polarity in zip(
         times, picks.phase, picks.sigma_s, picks.quality, picks.polarity, strict=True
     ):
-        colour, ends = PHASE_COLOURS.get(phase, style.DATA), (place - 0.45, place + 0.45)
+        colour, ends = style.PHASES.get(phase, style.DATA), (place - 0.45, place + 0.45)
         axis.vlines(time, *ends, color=colour, lw=0.8, ls=":" if quality == 4 else "-", zorder=3)
         if np.isfinite(sigma):
             axis.fill_betweenx(ends, time - sigma, time + sigma, color=colour, alpha=0.25, lw=0)
@@ -88,5 +87,5 @@ def plot_waveforms(
     draw_waveforms(axis, rows, zero, span)
     axis.set_title(style.plain(title), loc="left")
     keys = {"vertical": style.DATA, "horizontals": style.PRIOR}
-    keys |= {"P ± σ, polarity, quality": style.ESTIMATE, "S ± σ, quality": style.FILL}
+    keys |= {"P ± σ, polarity, quality": style.PHASES["P"], "S ± σ, quality": style.PHASES["S"]}
     sheet.legend(axis, [Line2D([], [], color=colour, label=key) for key, colour in keys.items()])

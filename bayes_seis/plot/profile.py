@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from bayes_seis.plot import style
 from bayes_seis.plot.marginals import draw_marginal
+from bayes_seis.plot.scales import period_axis
 
 if TYPE_CHECKING:
     from bayes_seis.posterior.profile import ProfilePosterior
@@ -110,11 +111,7 @@ def draw_fit(axis: Axes, result: ProfilePosterior, name: str) -> None:
     axis.errorbar(period, observed.values * scale, errors, fmt="o", label="data", **marks)
     axis.set(xlabel="Period (s)", ylabel="H/V" if ratio else f"Velocity ({unit}/s)")
     if period.max() > 10 * period.min():
-        axis.set_xscale("log")
-        steps = (1, 2, 5) if period.max() < 100 * period.min() else (1,)
-        axis.xaxis.set_major_locator(LogLocator(subs=steps))
-        axis.xaxis.set_major_formatter("{x:g}")
-        axis.xaxis.set_minor_formatter(NullFormatter())
+        period_axis(axis)
     axis.set_title(style.plain(observed.attrs["long_name"]), loc="left")
 
 

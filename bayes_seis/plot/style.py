@@ -10,25 +10,22 @@ from __future__ import annotations
 import contextlib
 import io
 import numbers
-import os
 import re
 import string
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, Literal, Self
 
 import matplotlib as mpl
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure, FigureBase
 
 from bayes_seis.errors import InputError
-from bayes_seis.files import PathLike, replacing
-from bayes_seis.plot import fitting
+from bayes_seis.files import PathLike
+from bayes_seis.plot import fitting, journal
+from bayes_seis.plot.journal import JournalFigure
 
 Where = Axes | Sequence[Axes] | np.ndarray | Mapping[str, Axes] | FigureBase | None
 Width = Literal["single", "double"] | float
@@ -42,6 +39,7 @@ FILL = "#3b6ea5"
 BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.8}
 # For chains, priors and other categories: Okabe and Ito's colours, which colour blindness spares.
 SERIES = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"
+PHASES = {"P": FILL, "S": "#e08214"}
 # Crameri's perceptually uniform maps, by what they show. Slow is red.
 _MAPS = {
     "velocity": "roma",
@@ -52,63 +50,9 @@ _MAPS = {
     "sequence": "batlow",
     "amplitude": "vik",
 }
+NAMES = {"vs": "Vs", "vp": "Vp", "vp_vs": "Vp/Vs", "dvv": "dv/v"}
 SYMBOLS = {"1": "", "degrees_north": "°N", "degrees_east": "°E", "degree": "°"}
-_TEXT: Any = {"text.usetex": False, "text.parse_math": True}
-_EDITABLE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
-_SETTINGS: Any = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlepad": 4,
-    "axes.labelpad": 2.5,
-    "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=SERIES),
-    "axes.formatter.useoffset": False,
-    "legend.fontsize": 7,
-    "legend.title_fontsize": 7,
-    "legend.frameon": False,
-    "legend.handlelength": 1.5,
-    "legend.handletextpad": 0.5,
-    "legend.columnspacing": 1.2,
-    "legend.labelspacing": 0.3,
-    "lines.linewidth": 1.0,
-    "hatch.linewidth": 0.5,
-    **{
-        f"{axis}tick.{name}": value
-        for axis in "xy"
-        for name, value in {"labelsize": 7, "major.size": 2.5, "major.width": 0.6}.items()
-    },
-}
-_TYPEFACE: Any = "font.family", "font.sans-serif", "font.serif"
 _LETTERED = re.compile(r"\([a-z]+\)")
-# Matplotlib's settings belong to the process: two threads would restore each other's.
-_TURN = threading.RLock()
-
-
-@contextlib.contextmanager
-def _drawing() -> Iterator[None]:
-    """The house style, in the user's typeface, for the length of a block."""
-    with _TURN:
-        typeface = {name: mpl.rcParams[name] for name in _TYPEFACE}
-        with matplotlib.style.context(["default", _SETTINGS | _EDITABLE | typeface]):
-            yield
-
-
-@contextlib.contextmanager
-def _settings(changes: Any) -> Iterator[None]:
-    with _TURN, mpl.rc_context(changes):
-        yield
-
-
-class JournalFigure(Figure):
-    """A figure that keeps its style and its editable text, whoever saves it."""
-
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
-        if mpl.rcParams["savefig.dpi"] == "figure":
-            options.setdefault("dpi", 300)
-        named = isinstance(fname, str | os.PathLike) and Path(fname).suffix
-        whole = replacing(fname) if named else contextlib.nullcontext(fname)
-        with _settings(_SETTINGS | _TEXT | _EDITABLE), whole as partial:
-            super().savefig(partial, **options)
 
 
 class Panels(tuple[Axes, ...]):
@@ -271,12 +215,12 @@ def render(
     """Call `plot(sheet, *arguments)`, then letter, stamp and write the figure."""
     inches = _width(width)
     if path is not None:
-        check_format(path)
+        journal.check_format(path)
     with _sheet(axes, inches, shown=path is None) as sheet:
         plot(sheet, *arguments)
         panels = sheet._finish(bool(converged), bool(synthetic))
     if path is not None:
-        _save(panels.figure, path)
+        journal.save(panels.figure, path)
     return panels
 
 
@@ -286,7 +230,7 @@ def _sheet(axes: Any, inches: float, shown: bool) -> Iterator[Sheet]:
     if axes is not None:
         whole = isinstance(axes, FigureBase)
         inches = axes.bbox.width / axes.figure.dpi if whole else PAGE
-        with _settings(_TEXT):
+        with journal.plain_text():
             yield Sheet(axes, inches, new=False)
         return
     with contextlib.ExitStack() as failure:
@@ -296,7 +240,7 @@ def _sheet(axes: Any, inches: float, shown: bool) -> Iterator[Sheet]:
 
             figure = plt.figure(FigureClass=JournalFigure, facecolor="white")
             failure.callback(plt.close, figure)
-        with _drawing():
+        with journal.drawing(SERIES):
             yield Sheet(figure, inches, new=True)
         failure.pop_all()
 
@@ -342,6 +286,11 @@ def colours(role: str) -> Any:
     return getattr(cm, _MAPS.get(role, role))
 
 
+def series(index: int) -> str:
+    """The colour of one of any number of categories."""
+    return SERIES[index % len(SERIES)]
+
+
 def plain(text: object) -> str:
     """A user's text, such that matplotlib does not take it for mathematics, and SVG can hold it."""
     return re.sub(r"[\0-\t\v-\x1f]", " ", str(text)).replace("$", r"\$")
@@ -379,23 +328,3 @@ def _stamp(figure: FigureBase, converged: bool, synthetic: bool) -> None:
     if words := _caveats(converged, synthetic):
         colour = DATA if converged else WARNING
         figure.suptitle(". ".join(words), color=colour, weight="bold", size=8)
-
-
-def check_format(path: PathLike) -> None:
-    """Refuse a file name that matplotlib cannot write."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is {path!r}; give a file name, and give axes as axes=")
-    if Path(path).suffix[1:].lower() not in Figure().canvas.get_supported_filetypes():
-        raise InputError(f"cannot write a figure to {path}; end its name in .png, .pdf or .svg")
-
-
-def _save(figure: Figure, path: PathLike) -> None:
-    """Write a figure, at its own size, in the format that its name ends in."""
-    check_format(path)
-    dpi = 300 if Path(path).suffix.lower() in (".pdf", ".svg", ".eps") else 200
-    with _settings(_EDITABLE | {"savefig.bbox": None}):
-        if isinstance(figure, JournalFigure):
-            figure.savefig(path, dpi=dpi)
-            return
-        with replacing(path) as partial:
-            figure.savefig(partial, dpi=dpi)

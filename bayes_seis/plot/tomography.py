@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
     from bayes_seis.posterior.tomography import LeastSquaresTomography, Tomogram
 
-_NAMES = {"vp": "Vp", "vs": "Vs", "vp_vs": "Vp/Vs"}
 _BAR: Any = {"location": "bottom", "shrink": 0.6, "aspect": 35, "pad": 0.02}
 
 
@@ -112,7 +111,9 @@ def plot_recovery(sheet: style.Sheet, fields: xr.Dataset, result: Tomogram, dept
             mesh = volume.draw_plan(axis, grid, values, result.stations, crossed, **colouring)
             axis.set_title(f"{kind.capitalize()}, {axis.get_title('left')}", loc="left")
     geographic.draw_scale_bar(rows[0][0])
-    sheet.colour_bar(mesh, rows[0] + rows[1], f"{_NAMES[name]} anomaly (%)", extend="both", **_BAR)
+    sheet.colour_bar(
+        mesh, rows[0] + rows[1], f"{style.NAMES[name]} anomaly (%)", extend="both", **_BAR
+    )
     if "std" in fields:
         colouring = {"cmap": style.colours("uncertainty"), "vmin": 0, "vmax": levels["std"].max()}
         for axis, values in zip(rows[2], levels["std"].values, strict=True):

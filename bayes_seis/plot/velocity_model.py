@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_seis.plot import style
-from bayes_seis.plot.location import PHASES
 from bayes_seis.plot.marginals import draw_marginal
 
 if TYPE_CHECKING:
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
 
 NAMED_STATIONS = 16  # More than this are numbered.
 _LABELS = {"vp": "Vp (km/s)", "vs": "Vs (km/s)", "vp_vs": "Vp/Vs"}
-_PHASES = {phase.lower(): colour for phase, (colour, _) in PHASES.items()}
+_PHASES = {phase.lower(): colour for phase, colour in style.PHASES.items()}
 
 
 def _depth_axis(axis: Axes, result: VelocityModelPosterior) -> None:

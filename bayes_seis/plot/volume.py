@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from bayes_seis.posterior.volume import VolumePosterior
 
 IN_A_ROW = 4  # Depths. A page holds two such rows, and a column one.
-_NAMES = {"vs": "Vs", "vp": "Vp", "vp_vs": "Vp/Vs"}
 _COLOURS = {
     "mean": "velocity",
     "anomaly": "anomaly",
@@ -45,7 +44,7 @@ def _datum(depth: xr.DataArray) -> str:
 def _label(fields: xr.Dataset, name: str) -> str:
     if name == "ray_density":
         return "Rays (km/km³)"
-    quantity = _NAMES.get(fields.attrs["variable"], fields.attrs["variable"])
+    quantity = style.NAMES.get(fields.attrs["variable"], fields.attrs["variable"])
     mean = f"Mean {quantity}" if "std" in fields else quantity
     text = {"mean": mean, "anomaly": f"{quantity} anomaly", "std": "Std. deviation"}
     return style.with_units(text[name], fields[name].attrs["units"])
@@ -293,7 +292,7 @@ def draw_curves(axis: Axes, result: VolumePosterior) -> None:
     table["predicted"] = result.predicted["velocity"].mean(("chain", "draw", "y", "x")).values
     table["sigma"] = result.constant_data["sigma"].where(observed.notnull()).mean(("y", "x")).values
     for i, ((wave, kind), curve) in enumerate(table.groupby(["wave", "kind"])):
-        look: Any = {"color": style.SERIES[i], "label": f"{str(wave).capitalize()} {kind}"}
+        look: Any = {"color": style.series(i), "label": f"{str(wave).capitalize()} {kind}"}
         axis.plot(curve["period"], curve["predicted"], color=look["color"])
         axis.errorbar(curve["period"], curve["velocity"], curve["sigma"], fmt=".", lw=0.6, **look)
     axis.set(xlabel="Period (s)", ylabel="Velocity (km/s)")

@@ -36,11 +36,8 @@ def psis_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray,
     """
     values = xr.Dataset({"data": (("chain", "draw", "datum"), log_likelihood)})
     data = to_arviz({"posterior": values.isel(datum=0), "log_likelihood": values}, {})
+    scale = {"scale": "log"} if _is_legacy() else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = _arviz().loo(data, pointwise=True, reff=efficiency, **_log_scale())
+        found = _arviz().loo(data, pointwise=True, reff=efficiency, **scale)
     return (found.loo_i if _is_legacy() else found.elpd_i).values, found.pareto_k.values
-
-
-def _log_scale() -> dict[str, str]:
-    return {"scale": "log"} if _is_legacy() else {}

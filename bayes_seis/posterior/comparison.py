@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import pandas as pd
 import xarray as xr
 
-from bayes_seis.data.tabular import inert_text
+from bayes_seis.data.tabular import Frame
 from bayes_seis.errors import InputError
-from bayes_seis.files import PathLike, replacing
+from bayes_seis.files import PathLike
 from bayes_seis.posterior import comparison_table as tables
 from bayes_seis.posterior import information
 from bayes_seis.posterior.comparison_runs import Run, apart
@@ -163,11 +163,7 @@ class Comparison(Posterior):
         """Write one table in UTF-8. `which` is "table", "distances" or "conclusions"."""
         if which not in ("table", "distances", "conclusions"):
             raise InputError(f'which is {which!r}; give "table", "distances" or "conclusions"')
-        table = getattr(self, which).copy()
-        for name in table.select_dtypes(exclude=["number", "bool"]):
-            table[name] = table[name].map(inert_text)
-        with replacing(path) as partial:
-            table.to_csv(partial, index=False, lineterminator="\n")
+        Frame(getattr(self, which)).to_csv(path)
 
     def plot(
         self,

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_seis.arguments import interval_ends
-from bayes_seis.data.tabular import Tabular
+from bayes_seis.data.tabular import Frame
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike, replacing
 from bayes_seis.posterior.ellipsoid import ellipsoid_columns
@@ -85,17 +85,6 @@ def of_events(groups: Mapping[str, xr.Dataset], keep: np.ndarray) -> dict[str, x
         else group.isel(event=keep, missing_dims="ignore")
         for name, group in groups.items()
     }
-
-
-class _Table(Tabular):
-    """A DataFrame on its way to the shared CSV writer."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self._frame = frame
-
-    def _columns(self) -> dict[str, Any]:
-        arrays = {str(name): column.to_numpy() for name, column in self._frame.items()}
-        return {name: a.astype(str) if a.dtype.kind == "O" else a for name, a in arrays.items()}
 
 
 class LocationPosterior(Posterior):
@@ -224,11 +213,11 @@ class LocationPosterior(Posterior):
 
     def to_csv(self, path: PathLike, interval: float = 0.9) -> None:
         """Write the catalogue."""
-        _Table(self.catalogue(interval).reset_index()).to_csv(path)
+        Frame(self.catalogue(interval).reset_index()).to_csv(path)
 
     def residuals_to_csv(self, path: PathLike) -> None:
         """Write the table of `residuals`."""
-        _Table(self.residuals()).to_csv(path)
+        Frame(self.residuals()).to_csv(path)
 
     def to_obspy(self, interval: float = 0.9) -> Any:
         """An ObsPy `Catalog` with every event, pick and arrival."""

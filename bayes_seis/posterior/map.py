@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from bayes_seis.plot.style import Panels, Where, Width
 
-ENDS = ("latitude_1", "longitude_1", "latitude_2", "longitude_2")
+RESOLVED = 0.75  # Of the deviation that the field has where there are no data.
 STATIONS = ("station_latitude", "station_longitude")
 
 
@@ -74,9 +74,6 @@ def _times(maps: xr.Dataset, paths: Paths, margin: int, reference: float) -> np.
     west, south = grid.west - margin * grid.spacing, grid.south - margin * grid.spacing
     wider = dataclasses.replace(grid, west=west, south=south, shape=slowness.shape)
     return wider.rays(paths, through).lengths @ slowness.ravel()
-
-
-RESOLVED = 0.75  # Of the deviation that the field has where there are no data.
 
 
 class MapPosterior(Posterior):

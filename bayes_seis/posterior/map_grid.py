@@ -18,6 +18,7 @@ from forward.jit import kernel
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+ENDS = ("latitude_1", "longitude_1", "latitude_2", "longitude_2")
 MAX_NODES = 100_000
 MAX_RADIUS_KM = 5000.0
 DEFAULT_NODES = (600, 20_000)  # Within these, a grid has three nodes for four pairs of stations.
@@ -56,9 +57,7 @@ class MapGrid:
         """
         if not isinstance(paths, Paths) or len(paths) == 0:
             raise InputError("give Paths with at least one row; read_paths reads them from a file")
-        ends = np.column_stack(
-            [paths.latitude_1, paths.longitude_1, paths.latitude_2, paths.longitude_2]
-        )
+        ends = _ends(paths)
         pairs = paths[np.unique(ends, axis=0, return_index=True)[1]]
         frame = LocalFrame.around(*np.unique(ends.reshape(-1, 2), axis=0).T)
         points = great_circles(frame, pairs)[0]
@@ -160,14 +159,15 @@ class MapGrid:
         return np.concatenate(rays), np.cumsum([0, *map(len, rays)]), failed
 
 
+def _ends(paths: Paths) -> Floats2:
+    return np.column_stack([getattr(paths, name) for name in ENDS])
+
+
 def stations_of(paths: Paths) -> tuple[Floats2, csr_array]:
     """The latitude and longitude of each distinct end, and which ones each path has."""
     from scipy.sparse import csr_array
 
-    ends = np.column_stack(
-        [paths.latitude_1, paths.longitude_1, paths.latitude_2, paths.longitude_2]
-    )
-    places, index = np.unique(ends.round(6).reshape(-1, 2), axis=0, return_inverse=True)
+    places, index = np.unique(_ends(paths).round(6).reshape(-1, 2), axis=0, return_inverse=True)
     arrays = np.ones(index.size), index.ravel(), np.arange(0, index.size + 1, 2)
     return places, csr_array(arrays, shape=(len(paths), len(places)))
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_seis.data import checks
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 from bayes_seis.posterior import layered
@@ -25,10 +26,7 @@ class ProfilePosterior(Posterior):
         """Draws of "vs", "vp" or "density" at any `depths` in km; or the `prior`'s."""
         if variable not in ("vs", "vp", "density"):
             raise InputError(f'variable is {variable!r}; give "vs", "vp" or "density"')
-        models, depth = (
-            self.prior_models if prior else self.models,
-            np.array(depths, float, ndmin=1),
-        )
+        models, depth = self.prior_models if prior else self.models, checks.floats(depths, "depths")
         if not (depth >= 0).all():
             raise InputError("depths are in km, and positive down")
         return layered.draws_at(models, variable, depth)
@@ -38,7 +36,7 @@ class ProfilePosterior(Posterior):
 
         With `prior` it is the probability before the data.
         """
-        depth = np.array(edges, float, ndmin=1)
+        depth = checks.floats(edges, "edges")
         if len(depth) < 2 or not (np.diff(depth) > 0).all():
             raise InputError("edges must be two or more increasing depths")
         models = self.prior_models if prior else self.models

@@ -13,6 +13,7 @@ import xarray as xr
 from bayes_seis.data import checks
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
+from bayes_seis.data.tabular import Frame
 from bayes_seis.data.velocity_grid import VelocityGrid
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.engine.controls import Controls
@@ -143,6 +144,10 @@ class Tomogram(GriddedPosterior):
     def residuals(self) -> pd.DataFrame:
         """A row for each pick as it was given: its `status`, and its residual if it was used."""
         return self.picks.to_dataframe()
+
+    def residuals_to_csv(self, path: PathLike) -> None:
+        """Write the table of `residuals`."""
+        self._locations.residuals_to_csv(path)
 
     @property
     def _locations(self) -> LocationPosterior:
@@ -295,9 +300,7 @@ class LeastSquaresTomography(Tomogram):
 
     def to_csv(self, path: PathLike) -> None:
         """Write the catalogue."""
-        from bayes_seis.posterior.location import _Table
-
-        _Table(self.catalogue().reset_index()).to_csv(path)
+        Frame(self.catalogue().reset_index()).to_csv(path)
 
     def summary(
         self, variables: Sequence[str] | None = None, interval: float = 0.9

@@ -17,12 +17,12 @@ from bayes_seis.data import checks
 from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
+from bayes_seis.data.tabular import Frame
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.errors import DataWarning, InputError
 from bayes_seis.files import PathLike
 from bayes_seis.posterior import layered
 from bayes_seis.posterior.ensemble import Posterior
-from bayes_seis.posterior.location import _Table
 from forward.hypocentre.bundles import make_bundle, travel_times
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ class VelocityModelPosterior(Posterior):
 
     def to_csv(self, path: PathLike, interval: float = 0.9) -> None:
         """Write the catalogue."""
-        _Table(self.catalogue(interval).reset_index()).to_csv(path)
+        Frame(self.catalogue(interval).reset_index()).to_csv(path)
 
     def residuals(self) -> pd.DataFrame:
         """A row for each pick as it was given, with its mean residual and distance if used."""
@@ -88,6 +88,10 @@ class VelocityModelPosterior(Posterior):
         offsets = self._sources().mean(axis=0)[event, 1:3] - self._positions()[station, :2]
         table["distance_km"] = pd.Series(np.hypot(*offsets.T), predicted["pick"].values)
         return table
+
+    def residuals_to_csv(self, path: PathLike) -> None:
+        """Write the table of `residuals`."""
+        Frame(self.residuals()).to_csv(path)
 
     def predict(self, picks: Picks) -> np.ndarray:
         """The posterior mean UTC arrival time of each pick.

@@ -7,13 +7,13 @@ than any of them.
 from __future__ import annotations
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayes_seis.arguments import number
 from bayes_seis.data.coordinates import LocalFrame, checked_position
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.map_grid import MapGrid
@@ -97,8 +97,7 @@ def line(grid: MapGrid, start: Any, end: Any, through: Any, azimuth: Any) -> xr.
         if last == 0:
             raise InputError("start and end are the same place")
     elif given == (False, False, True):
-        if not (isinstance(azimuth, numbers.Real) and abs(float(azimuth)) <= 360):
-            raise InputError(f"azimuth is {azimuth!r}; give degrees east of north")
+        azimuth = number(azimuth, "azimuth", "degrees east of north", -360, 360)
         if through is None:
             through = grid.frame.to_geographic(grid.x.mean(), grid.y.mean())
         frame, angle = LocalFrame(*_place(through, "through")), math.radians(azimuth)

@@ -15,8 +15,12 @@ from bayes_seis.posterior.ensemble import Posterior
 PRIOR_DRAWS = 2000
 
 
-def invert(problem: Problem, **controls: Any) -> Posterior:
-    """Sample a `Problem`. The run controls are those of every inversion (docs/sampling.md)."""
+def invert(problem: Problem, *, synthetic: bool = False, **controls: Any) -> Posterior:
+    """The posterior of a `Problem` of your own.
+
+    synthetic: label the result and its figures as made from synthetic data.
+    controls: seed, chains, target_ess, time_budget, checkpoint and the rest (docs/sampling.md).
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"invert takes a Problem, not {type(problem).__name__}")
     settings = Controls.of(controls)
@@ -41,5 +45,6 @@ def invert(problem: Problem, **controls: Any) -> Posterior:
         verdict=assemble.verdict(samples),
         prior="\n".join([*stated, *(f"{data.name}: {data.noise}" for data in problem.datasets)]),
         settings=samples.settings,
+        synthetic=int(bool(synthetic)),
         approximations=assemble.REPAIRED if problem.space is not problem.stated_space else "none",
     )

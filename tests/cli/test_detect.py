@@ -55,7 +55,7 @@ def test_no_events_replace_an_older_table(capsys):
     [
         ("-o day.mseed", "would overwrite"),
         ("-o picks.xml", "--quakeml picks.xml"),
-        ("--single --sta 2", "leave out --sta"),
+        ("--single --sta 2", "--sta is for a network"),
         ("--save-stations s.csv", "stla and stlo"),
         ("--vp-vs 1.7", "need --model"),
         ("--model model.csv", "no position for"),

@@ -21,6 +21,14 @@ def test_the_command_writes_the_result_and_the_figure(tmp_path, capsys):
     assert (tmp_path / "paths.png").exists()
 
 
+def test_a_resolution_test_is_kept_apart_from_the_real_result(tmp_path, capsys):
+    options = "--prior gaussian --spacing 10 --noise gaussian --max-steps 100 --seed 1"
+    assert main(["map", "paths.csv", *options.split(), "--test", "spikes", "--size", "20"]) == 3
+    assert "correlation" in capsys.readouterr().out
+    assert bs.load("paths_spikes.nc").attrs["synthetic"]
+    assert sorted(file.suffix for file in tmp_path.glob("paths_spikes.*")) == [".nc", ".png"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"), [("--period 9", "try 4 s"), ("--length 5 9", "--prior gaussian")]
 )

@@ -54,7 +54,7 @@ def test_a_run_that_has_not_converged_is_saved_and_says_so(capsys):
         ("profile site.csv --vs 4 2", "lower one first"),
         ("profile site.csv --depths a", "commas"),
         ("profile site.csv --figure x.doc", ".png"),
-        ("profile site.csv -o site.csv", "overwritten"),
+        ("profile site.csv -o site.csv", "would overwrite"),
         ("profile site.csv --increasing --chains 1", "chains"),
         ("profile site.csv -o .", "folder"),
         ("profile", "CURVE"),

@@ -27,13 +27,14 @@ def files(tmp_path, monkeypatch):
 
 
 def test_least_squares_writes_the_result_the_catalogue_and_the_figure(tmp_path, capsys):
-    assert main([*FILES, *CLASSICAL, "--vtk", "vp.vtk"]) == 0
+    assert main([*FILES, *CLASSICAL, "--vtk", "vp.vtk", "--residuals", "rest.csv"]) == 0
     assert "384 of 384 picks" in capsys.readouterr().err
     assert pd.read_csv("picks_catalogue.csv")["depth_km"].values == pytest.approx(
         EVENTS[:12, 2], abs=0.6
     )
     assert bs.load("picks.nc").sweep["smoothing"].values.tolist() == [0.25, 1]
     assert all((tmp_path / name).exists() for name in ("picks.png", "vp.vtk"))
+    assert len(pd.read_csv("rest.csv")) == 384
     assert main(["summary", "picks.nc"]) == 0
 
 

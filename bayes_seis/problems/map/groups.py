@@ -11,8 +11,8 @@ from bayes_seis.engine.diagnostics import Diagnostics
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.run import Samples
 from bayes_seis.posterior import assemble
-from bayes_seis.posterior.map import ENDS, RESOLVED, STATIONS
-from bayes_seis.posterior.map_grid import stations_of
+from bayes_seis.posterior.map import RESOLVED, STATIONS
+from bayes_seis.posterior.map_grid import ENDS, stations_of
 from bayes_seis.problems.fields.linear import FieldProblem
 from bayes_seis.problems.map.survey import Survey
 

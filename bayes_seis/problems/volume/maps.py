@@ -17,8 +17,8 @@ from bayes_seis.engine.fingerprint import fingerprint
 from bayes_seis.engine.tasks import Result, Tasks, budget, checkpoint_folder, is_final
 from bayes_seis.engine.workers import Workers
 from bayes_seis.errors import ConvergenceWarning, DataWarning, InputError
-from bayes_seis.posterior.map import ENDS, MapPosterior
-from bayes_seis.posterior.map_grid import MapGrid
+from bayes_seis.posterior.map import MapPosterior
+from bayes_seis.posterior.map_grid import ENDS, MapGrid
 from bayes_seis.posterior.verdicts import map_name
 from bayes_seis.problems.map import invert_map
 
