@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,9 @@ def invert_dvv(
     series: DvvSeries,
     prior: DvvPrior | None = None,
     *,
+    noise: Mapping[str, Any] | None = None,
     drivers: Any = None,
-    smoothing: float | None = None,
+    smoothing_days: float | None = None,
     trailing: bool = False,
     times: Any = None,
     synthetic: bool = False,
@@ -47,9 +49,11 @@ def invert_dvv(
     """The posterior of the steps, healing, trend and seasons in a dv/v series.
 
     prior: what it leaves open is derived from the data, and printed.
+    noise: `(low, high)` for any of level, wander, wander_days, flicker and flicker_days, in place
+        of the log-uniform bounds that are derived from the data.
     drivers: names among `series.drivers`, or a mapping from names to `(times, values)`, to a
         pandas Series or to one value a row. Each gets a sensitivity and a lag.
-    smoothing: the length in days of the moving mean or stack that made the series, or 0. By
+    smoothing_days: the length in days of the moving mean or stack that made the series, or 0. By
         default the series' own; if it has none, a window that shows in the data, with a warning.
     trailing: each window ends at its time, rather than being centred on it.
     times: where `dvv` is stored; by default at up to 300 of the series' own times.
@@ -61,15 +65,15 @@ def invert_dvv(
         raise InputError("give a DvvSeries, such as read_dvv or measure_dvv returns")
     if not isinstance(prior, DvvPrior | None):
         raise InputError(f"prior must be a DvvPrior, not {type(prior).__name__}")
-    window = series.smoothing if smoothing is None else checked_smoothing(smoothing)
+    window = series.smoothing_days if smoothing_days is None else checked_smoothing(smoothing_days)
     samples = prepare(series, window, bool(trailing), prior.events if prior else ())
     chosen = chosen_drivers(series, drivers)
-    used = (prior or DvvPrior()).completed(samples, chosen)
+    used = (prior or DvvPrior())._completed(samples, chosen)
     stored = _stored_times(series.time[samples.rows], times)
     if used != prior:
         print(f"Prior, completed from the data: {used}", file=sys.stderr)
 
-    problem = DvvProblem(samples, used, chosen, days_of(stored), bool(settings.use_data))
+    problem = DvvProblem(samples, used, chosen, days_of(stored), bool(settings.use_data), noise)
     found = run(problem, settings)
     drawn = draw_prior(problem, PRIOR_DRAWS, found.settings["seed"])
     models = {"models": problem.latest, "prior_models": problem.whole_models(drawn, False)}
@@ -93,7 +97,7 @@ def invert_dvv(
         converged=found.converged,
         verdict=assemble.verdict(found),
         prior="\n".join([repr(used), *map(repr, problem.parameters)]),
-        settings={**found.settings, "smoothing": window, "trailing": bool(trailing)},
+        settings={**found.settings, "smoothing_days": window, "trailing": bool(trailing)},
         synthetic=int(synthetic or series.synthetic),
         series_name=series.name,
         approximations="; ".join(approximations),
@@ -114,7 +118,7 @@ def _warn_if_full(problem: DvvProblem, found: Samples) -> None:
     if steps.least < steps.most > 3 and np.mean(found.models.counts == steps.most) > 0.1:
         checks.announce(
             f"the posterior reaches the limit of {steps.most} steps; allow more with "
-            "DvvPrior(steps=...), or give smoothing= if the series was smoothed"
+            "DvvPrior(steps=...), or give smoothing_days= if the series was smoothed"
         )
 
 

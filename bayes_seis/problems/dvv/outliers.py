@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_seis.data.checks import Mask
+from bayes_seis.posterior.dvv_curves import YEAR, harmonics
 from forward.arrays import Floats
 
 NEIGHBOURS = 5  # On each side, against which a value is judged.
@@ -21,6 +22,8 @@ SHAPES = np.array(
     ]
 )
 SHAPE_ERROR = 0.1  # The share of a value by which the nearest of those may miss.
+STEEP = 0.9  # Seasons are steep if removing them leaves less than this share of the scatter.
+FEWEST_FITTED, FITS = 30, 8  # Values, and rounds of reweighting.
 
 
 def scatter_of(values: Floats, sigma: Floats) -> float:
@@ -28,6 +31,24 @@ def scatter_of(values: Floats, sigma: Floats) -> float:
     differences = np.abs(np.diff(values)) / np.hypot(sigma[1:], sigma[:-1])
     # The upper quartile still works for values that are rounded so coarsely that most repeat.
     return float(np.quantile(differences, 0.75)) / 1.15
+
+
+def steep_seasons(days: Floats, values: Floats, sigma: Floats) -> Floats:
+    """The trend and yearly cycle, if they set neighbours further apart than noise does; or zeros.
+
+    Medians either side of a value would otherwise leave room between them for an outlier. The fit
+    is to the differences, reweighted so that steps and outliers do not count.
+    """
+    if len(days) < FEWEST_FITTED:
+        return np.zeros(len(days))
+    columns = np.column_stack([(days - days.mean()) / YEAR, *harmonics(days, 2)])
+    error, smooth = np.hypot(sigma[1:], sigma[:-1]), np.zeros(len(days))
+    for _ in range(FITS):
+        misses = np.abs(np.diff(values - smooth)) / error
+        weight = 1 / (error * np.hypot(misses, 3 * np.median(misses) + 1e-12))
+        weighted = weight[:, None] * np.diff(columns, axis=0)
+        smooth = columns @ np.linalg.lstsq(weighted, weight * np.diff(values))[0]
+    return smooth * (scatter_of(values - smooth, sigma) < STEEP * scatter_of(values, sigma))
 
 
 def find_outliers(values: Floats, sigma: Floats, after_event: Mask) -> tuple[Floats, Floats]:

@@ -23,35 +23,12 @@ from bayes_seis.problems.dvv import covariance, marginal
 from bayes_seis.problems.dvv.drivers import cycle_of, forcing_for
 from bayes_seis.problems.dvv.leave_out import given_the_others
 from bayes_seis.problems.dvv.moves import guide_for, lag_moves, noise_moves, step_moves
+from bayes_seis.problems.dvv.noise import noise_parameters
 from bayes_seis.problems.dvv.prior import DvvPrior
 from bayes_seis.problems.dvv.samples import Samples
 from forward.arrays import Floats
 
 SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=4, sampling=10_000, draws=1000)
-FLICKER_SAMPLES = 10  # The time scale that parts flicker from wander.
-LONGEST_WANDER = YEAR  # Slower changes are left to the trend and the steps.
-
-
-def noise_parameters(samples: Samples) -> list[Parameter]:
-    """The unknowns of the noise, in the order that `covariance` names."""
-    days, sigma, _, window = samples.sampling
-    scatter, typical = samples.scatter, samples.scatter * float(np.median(sigma))
-    shortest = max(samples.spacing, window / 4) if window else FLICKER_SAMPLES * samples.spacing
-    longest = max(min(LONGEST_WANDER, float(np.ptp(days))), 4 * shortest)
-    parameters = [
-        Parameter(
-            "noise_level", LogUniform(scatter / 20, scatter * 10), units="%" * (not samples.stated)
-        ),
-        Parameter("wander", LogUniform(typical / 20, 2 * samples.extent), units="%"),
-        Parameter("wander_days", LogUniform(shortest, longest), units="d"),
-    ]
-    if window:
-        return [*parameters, Parameter("unsmoothed_share", LogUniform(1e-3, 1.0))]
-    return [
-        *parameters,
-        Parameter("flicker", LogUniform(typical / 20, 2 * samples.extent), units="%"),
-        Parameter("flicker_days", LogUniform(samples.spacing, shortest), units="d"),
-    ]
 
 
 class DvvProblem(Problem):
@@ -69,6 +46,7 @@ class DvvProblem(Problem):
         drivers: Mapping[str, Driver],
         days: Floats,
         use_data: bool = True,
+        noise: Mapping[str, Any] | None = None,
     ) -> None:
         assert prior.recovery_days and prior.steps is not None
         self.samples, self.prior, self.days, self.use_data = samples, prior, days, use_data
@@ -83,7 +61,8 @@ class DvvProblem(Problem):
         longest = max((np.abs(lag.bounds).max() for lag in lags), default=0.0)
         self.forcing = forcing_for(drivers, stored, samples, longest)
 
-        parameters: list[Any] = noise_parameters(samples)
+        self._stated_noise, self._noise = noise, noise_parameters(samples, noise)
+        parameters: list[Any] = [*self._noise]
         self.design = self._design(drivers, len(parameters))
         parameters += [Parameter("lag", lags, units="d")] if lags else []
         line = self.design.timeline
@@ -121,7 +100,7 @@ class DvvProblem(Problem):
 
     def _moves(self, steps: Cells) -> list[Move]:
         noises = self.design.noises
-        names = [parameter.name for parameter in noise_parameters(self.samples)]
+        names = [parameter.name for parameter in self._noise]
         sigma = float(np.median(self.samples.sampling.sigma))
         moves = noise_moves(names, self.samples.spacing, sigma)
         for i, name in enumerate(self.drivers):
@@ -139,7 +118,9 @@ class DvvProblem(Problem):
         sampling = self.samples.sampling
         wide = np.where(kept_of(len(sampling.days), held), 0.0, (1e4 * self.samples.extent) ** 2)
         samples = self.samples._replace(sampling=sampling._replace(extra=sampling.extra + wide))
-        problem = DvvProblem(samples, self.prior, self._drivers, self.days, self.use_data)
+        problem = DvvProblem(
+            samples, self.prior, self._drivers, self.days, self.use_data, self._stated_noise
+        )
         problem.shown_in = self
         return problem
 

@@ -12,7 +12,12 @@ from bayes_seis.data.dvv import DvvSeries, stamp
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.dvv_curves import days_of
 from bayes_seis.problems.dvv.covariance import Sampling
-from bayes_seis.problems.dvv.outliers import find_outliers, scatter_of, smoothed_outliers
+from bayes_seis.problems.dvv.outliers import (
+    find_outliers,
+    scatter_of,
+    smoothed_outliers,
+    steep_seasons,
+)
 from forward.arrays import Floats, Ints
 
 FEWEST, MOST = 8, 50_000  # Values that are inverted.
@@ -43,15 +48,17 @@ def prepare(
     days, values = days_of(series.time[rows]), series.dvv[rows]
     if not (np.diff(days) > 0).all():
         raise InputError("the series holds a time twice")
-    window = _unstated_window(days, values) if smoothing_days is None else smoothing_days
+    stated = bool(np.isfinite(series.sigma[rows]).any())
+    sigma = _errors(series.sigma[rows]) if stated else np.ones(len(rows))
+    seasons = steep_seasons(days, values, sigma)
+    window = _unstated_window(days, values, seasons) if smoothing_days is None else smoothing_days
     if trailing:
         if not window:
             raise InputError("trailing needs the window's length; give smoothing_days= in days")
         days = days - max(window - np.median(np.diff(days)), 0) / 2
-    stated = bool(np.isfinite(series.sigma[rows]).any())
-    sigma = _errors(series.sigma[rows]) if stated else np.ones(len(rows))
+    rest = values if window else values - seasons
     after_event = np.isin(np.arange(len(days)), np.searchsorted(days, days_of(events)))
-    level, extra = find_outliers(values, sigma, after_event)
+    level, extra = find_outliers(rest, sigma, after_event)
     if window:
         extra = smoothed_outliers(days, values, window, extra)
     else:
@@ -59,8 +66,8 @@ def prepare(
 
     kept = _thinned(days, window / PER_WINDOW)
     _check_size(len(kept), f" at {PER_WINDOW} a window of {window:g} days" * (window > 0), MOST)
-    extent = float(np.ptp(level))
-    scatter = scatter_of(values[kept], sigma[kept])
+    extent = float(np.ptp(level + (values - rest)))
+    scatter = scatter_of(rest[kept], sigma[kept])
     extent = max(extent, 3 * scatter * float(np.median(sigma)), 1e-4)
     scatter = max(scatter, 1e-3 * extent / float(np.median(sigma)))
     sampling = Sampling(days[kept], sigma[kept], extra[kept], float(window))
@@ -104,7 +111,7 @@ def _thinned(days: Floats, least: float) -> Ints:
     return np.array(kept)
 
 
-def _unstated_window(days: Floats, values: Floats) -> float:
+def _unstated_window(days: Floats, values: Floats, seasons: Floats) -> float:
     """The window of a moving mean that shows in the series, or 0.
 
     Neighbouring differences of independent errors are anticorrelated, and those of a moving mean
@@ -115,16 +122,16 @@ def _unstated_window(days: Floats, values: Floats) -> float:
     index = np.round((days - days[0]) / spacing).astype(np.int64)
     if index[-1] > 20 * len(days):
         return 0.0
-    even = np.full(index[-1] + 1, np.nan)
-    even[index] = values
-    first, _ = _autocorrelation(np.diff(even), np.array([1]))
+    even, rest = np.full((2, index[-1] + 1), np.nan)
+    even[index], rest[index] = values, values - seasons
+    first = _neighbours(np.diff(even))
     lags = np.arange(3, min(LONGEST_WINDOW, len(days) // 3) + 1)
-    if not (len(lags) and first[0] > -0.2):
+    if not (len(lags) and min(first, _neighbours(np.diff(rest))) > -0.2):
         return 0.0
     second, pairs = _autocorrelation(np.diff(even, 2), lags)
     significance = -second * np.sqrt(pairs / 1.5)
     # A curve with no noise has smooth second differences, whose correlation dips without a notch.
-    rough = _autocorrelation(np.diff(even, 2), np.array([1]))[0][0] < 0
+    rough = _neighbours(np.diff(even, 2)) < 0
     if rough and significance.max() > 4.5:
         window = float(lags[significance.argmax()] * spacing)
         checks.announce(
@@ -132,12 +139,17 @@ def _unstated_window(days: Floats, values: Floats) -> float:
             "smoothing_days= settles it, and trailing=True says that the window is not centred"
         )
         return window
-    if first[0] > 0.2:
+    if first > 0.2:
         checks.announce(
             "the series looks smoothed or interpolated, so a ramp may be read as many steps; "
             "give the window in days as smoothing_days=, or smoothing_days=0 if there is none"
         )
     return 0.0
+
+
+def _neighbours(x: Floats) -> float:
+    """The correlation of each value with the next."""
+    return float(_autocorrelation(x, np.array([1]))[0][0])
 
 
 def _autocorrelation(x: Floats, lags: Ints) -> tuple[Floats, Floats]:

@@ -20,10 +20,10 @@ SIGMA = np.tile([0.1, 0.13], 6)
 WANDER, TAU, SIZE = 0.05, 4.0, 0.4
 
 
-def build(series, prior, smoothing=0.0, use_data=True):
-    samples = prepare(series, smoothing, False)
+def build(series, prior, smoothing_days=0.0, use_data=True):
+    samples = prepare(series, smoothing_days, False)
     days = samples.sampling.days
-    return problem.DvvProblem(samples, prior.completed(samples, {}), {}, days[::5], use_data)
+    return problem.DvvProblem(samples, prior._completed(samples, {}), {}, days[::5], use_data)
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def small(monkeypatch):
         limits["wander_days"] = TAU, TAU + 1e-9
         limits |= {"flicker": (0.04, 0.04 + 1e-9), "flicker_days": (1.5, 1.5 + 1e-9)}
         noise = [bs.Parameter(name, bs.LogUniform(*pair)) for name, pair in limits.items()]
-        monkeypatch.setattr(problem, "noise_parameters", lambda samples: list(noise))
+        monkeypatch.setattr(problem, "noise_parameters", lambda *_: list(noise))
         series = bs.DvvSeries(START + DAYS, VALUES, SIGMA)
         return build(series, bs.DvvPrior(size=SIZE, trend=False, **prior), use_data=use_data)
 
@@ -137,7 +137,7 @@ def test_with_the_data_off_lags_and_noise_follow_their_priors():
     drivers = {"air": np.arange(12.0), "rain": np.arange(12.0) % 3}
     series = bs.DvvSeries(START + DAYS, VALUES, drivers=drivers)
     samples = prepare(series, 0.0, False)
-    prior = bs.DvvPrior(steps=0).completed(samples, series.drivers)
+    prior = bs.DvvPrior(steps=0)._completed(samples, series.drivers)
     built = problem.DvvProblem(samples, prior, series.drivers, np.zeros(1), use_data=False)
     fixed = sample(built, use_data=False).models.fixed
     for i, stated in enumerate(p for parameter in built.parameters for p in parameter.priors):

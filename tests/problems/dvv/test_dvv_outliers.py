@@ -74,3 +74,14 @@ def test_an_outlier_within_a_moving_mean_is_no_step():
     )
     ramp = pd.Series(drop(10) + noise(5)).rolling(11, center=True).mean()
     assert not outliers(ramp, 11) & set(range(135, 160))
+
+
+@pytest.mark.filterwarnings("error::bayes_seis.errors.DataWarning")
+def test_steep_seasons_neither_hide_outliers_nor_pass_for_them_or_for_smoothing():
+    days = 7 * np.arange(105)
+    values = 0.4 * np.sin(2 * np.pi * days / 365.25) + 0.25 * noise(6)[: len(days)]
+    values[[26, 52, 70]] += 0.06  # Twelve deviations, and about a week's change.
+    samples = prepare(bs.DvvSeries(TIME[0] + days, values), None, False)
+    assert np.flatnonzero(samples.sampling.extra).tolist() == [26, 52, 70]
+    assert samples.scatter == pytest.approx(0.005, rel=0.3)
+    assert samples.extent == pytest.approx(0.8, rel=0.05)

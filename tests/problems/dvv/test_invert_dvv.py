@@ -205,3 +205,27 @@ def test_the_magna_earthquake_is_found_without_being_told(field_data):
         found = bs.invert_dvv(series, **SHORT)
     step = found.step("2020-03-08", "2020-03-28")
     assert step["probability"] > 0.95 and step["size_high"] < -0.4
+
+
+@short_run
+def test_stated_bounds_on_the_noise_hold_with_values_held_out_too():
+    series, stated = bs.DvvSeries(TIME, noise(1))[:60], {"level": (0.2, 0.3), "wander": (1, 2)}
+    found = bs.invert_dvv(series, noise=stated, hold_out=[5], **SHORT | {"max_steps": 400})
+    for name, (low, high) in zip(("noise_level", "wander"), stated.values(), strict=True):
+        assert low <= found[name].min() < found[name].max() <= high
+
+
+@pytest.mark.parametrize(
+    "stated, window, message",
+    [
+        ("robust", 0, "give a dict with any of level, wander"),
+        ({"flicker": (0.1, 1)}, 9, "wander_days, unsmoothed_share"),
+        ({"level": 0.1}, 0, r"level is 0.1; give \(low, high\)"),
+        ({"wander": (0, 1)}, 0, "positive"),
+        ({"unsmoothed_share": (0.1, 2)}, 9, "at most 1"),
+        ({"wander_days": (0.001, 2)}, 9, "raise the noise's wander_days"),
+    ],
+)
+def test_bad_bounds_on_the_noise_are_refused(stated, window, message):
+    with pytest.raises(bs.InputError, match=message):
+        bs.invert_dvv(bs.DvvSeries(TIME, noise(1)), noise=stated, smoothing_days=window)
