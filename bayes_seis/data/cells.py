@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from bayes_seis.data import checks
+from bayes_seis.data.decoding import plain
 from bayes_seis.data.source import MAX_LINES, Source, require_within_limit
 from bayes_seis.data.tabular import COMMENT_MARKS
 from bayes_seis.errors import InputError
@@ -21,6 +22,7 @@ MAX_WORKBOOK_CELLS = 2_000_000
 BLANKS = " "
 PHRASES = "phrases"  # blanks, except within a quotation, a date and time, or an angle
 
+Line = tuple[int, str]
 Row = tuple[int, list[str]]  # the line number and the cells
 
 _PHRASE = re.compile(
@@ -29,7 +31,8 @@ _PHRASE = re.compile(
     r"|-?\d{1,3}[°º] ?[\d.,]+['′’](?: ?[\d.,]+(?:[\"″”]|''))?(?: ?[NSEWO](?!\S))?"
     r"|[\d.,]{1,20}[°º]? [NSEWO](?!\S)|\S+)"
 )
-_DECIMAL_COMMA = re.compile(r"[^,.]*\d,\d[^,.]*")
+_DECIMAL_COMMA = re.compile(r"[^,.]*(?<=\d),\d[^,.]*")
+_ONE_CELL = re.compile(r'"((?:[^"]|"")*)"[,;]*')
 _TRAILING_COMMENT = re.compile(r"\s[#!].*")
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AD]|¡?[A-Z/0]+!|¿?[A-Z]+\?|##+[,;\t])")
 
@@ -48,6 +51,17 @@ def split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
+def table_lines(source: Source) -> list[Line]:
+    """The numbered lines, without the quotes of a table that a spreadsheet held in one column."""
+    sample = [line for line in source.lines[:200] if re.search(r"\d", line)]
+    if not (sample and all(map(_ONE_CELL.fullmatch, sample[len(sample) // 2 :]))):
+        return list(enumerate(source.lines, start=1))
+    return [
+        (number, cell[1].replace('""', '"') if (cell := _ONE_CELL.fullmatch(line)) else line)
+        for number, line in enumerate(source.lines, start=1)
+    ]
+
+
 def likely_separators(sample: list[str]) -> list[str]:
     """The separators that could have made these lines, the likeliest first."""
     found = [
@@ -56,9 +70,10 @@ def likely_separators(sample: list[str]) -> list[str]:
         if sum(len(split_line(line, mark)) > 1 for line in sample) >= 0.5 * len(sample)
     ]
     spaced = [line.split() for line in sample]
+    with_commas = [line.split() for line in sample if "," in line]
     if "," in found and all(
         len(cells) > 1 and all(_DECIMAL_COMMA.fullmatch(cell) for cell in cells if "," in cell)
-        for cells in spaced[len(spaced) // 2 :]
+        for cells in with_commas[len(with_commas) // 2 :]
     ):
         found.remove(",")
     if "\t" in found and len(set(map(len, spaced))) == 1:
@@ -69,13 +84,9 @@ def likely_separators(sample: list[str]) -> list[str]:
     return [*found, BLANKS, PHRASES]
 
 
-def split_lines(source: Source, start: int, separator: str) -> list[Row]:
-    """The rows from line `start` on, without comments and empty rows."""
-    numbered = [
-        (number, line)
-        for number, line in enumerate(source.lines[start - 1 :], start)
-        if not is_comment(line)
-    ]
+def split_lines(source: Source, lines: list[Line], separator: str) -> list[Row]:
+    """The rows, without comments and empty rows."""
+    numbered = [(number, line) for number, line in lines if not is_comment(line)]
     rows: Iterable[Row]
     if separator in (BLANKS, PHRASES):
         rows = ((number, split_line(line, separator)) for number, line in numbered)
@@ -84,9 +95,7 @@ def split_lines(source: Source, start: int, separator: str) -> list[Row]:
     return [row for row in rows if "".join(row[1]).strip()]
 
 
-def _split_delimited(
-    source: Source, numbered: list[tuple[int, str]], separator: str
-) -> Iterator[Row]:
+def _split_delimited(source: Source, numbered: list[Line], separator: str) -> Iterator[Row]:
     # The empty line at the end is swallowed only by a quotation that is never closed.
     lines = [line + "\n" for _, line in numbered] + ["\n"]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -109,8 +118,8 @@ def frame_rows(frame: Any) -> list[Row]:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     columns = [
-        checks.texts(frame.iloc[:, place].to_numpy(dtype=object), "a column").tolist()
-        for place in range(frame.shape[1])
+        [plain(text) for text in checks.texts(column.to_numpy(dtype=object), "a column").tolist()]
+        for _, column in frame.items()
     ]
     rows = [[str(name) for name in frame.columns], *map(list, zip(*columns, strict=True))]
     return [(number, cells) for number, cells in enumerate(rows) if any(cells)]
@@ -156,4 +165,4 @@ def _cell_text(cell: Any) -> str:
         return str(value).zfill(len(cell.number_format))  # a code shown as 0001
     if isinstance(value, int | float) and (cell.number_format or "").endswith("%"):
         return f"{100 * value:.12g}%"
-    return str(value).replace("\u2212", "-").strip()
+    return plain(str(value)).strip()

@@ -18,6 +18,7 @@ from forward.arrays import Floats
 Texts = NDArray[np.str_]
 Mask = NDArray[np.bool_]
 Explain = Callable[[int], str]
+Check = Callable[[Mask, Explain], None]  # `refuse` or `caution`
 
 _name_row: ContextVar[Explain] = ContextVar("name_row", default=lambda row: f"row {row + 1}")
 
@@ -115,7 +116,10 @@ def require_speed(values: Floats, name: str) -> None:
     """Refuse what no seismic wave's speed in km/s can be."""
     require_positive(values, name)
     refuse(values > 15, lambda i: f"{name} is {values[i]:g} km/s; is it in m/s?")
-    refuse(values < 0.01, lambda i: f"{name} is {values[i]:g} km/s; is it a slowness in s/m?")
+    refuse(
+        values < 0.01,
+        lambda i: f"{name} is {values[i]:g} km/s; is it a slowness in s/m, or km/s labelled m/s?",
+    )
 
 
 def require_smaller(sigma: Floats, velocity: Floats) -> None:

@@ -93,6 +93,11 @@ class DispersionCurve(Tabular):
             ),
         )
         if self.kind != "ellipticity" and not repeated.any():
+            if self.kind == "phase" and _falls_throughout(periods, velocity):
+                checks.announce(
+                    "the phase velocity falls as the period grows, which needs stiff ground over "
+                    "soft; are the periods frequencies, or the frequencies periods?"
+                )
             checks.caution(
                 _spikes(periods, velocity, sigma),
                 lambda i: (
@@ -100,6 +105,13 @@ class DispersionCurve(Tabular):
                     "off the trend of its neighbours; is it a misprint? The point is kept"
                 ),
             )
+
+
+def _falls_throughout(periods: Floats, velocity: Floats) -> bool:
+    ordered = velocity[np.argsort(periods)]
+    return (
+        len(ordered) > 4 and ordered[-1] < 0.9 * ordered[0] and (np.diff(ordered) < 0).mean() > 0.8
+    )
 
 
 def _spikes(periods: Floats, velocity: Floats, sigma: Floats | None) -> checks.Mask:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_seis.data import checks
 from bayes_seis.data.tabular import Selectable
-from bayes_seis.data.times import Times, utc
+from bayes_seis.data.times import Times, not_a_time, utc
 from bayes_seis.errors import InputError
 from forward.arrays import Floats
 
 DAY = np.timedelta64(86_400 * 10**9, "ns")
+_GAP_MARKS = (-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999, 999.9, 9999, 9999.9, 99999)
 
 
 class Driver(NamedTuple):
@@ -164,7 +165,7 @@ def instants(values: Any, name: str) -> Times:
             np.abs(given) < 3e7,
             lambda i: (
                 f"the time {given[i]:.12g} is neither a decimal year nor seconds since 1970; "
-                "write dates as 2024-01-31"
+                + not_a_time(given[i])
             ),
         )
         return utc(given, name)
@@ -193,6 +194,15 @@ def checked_smoothing(days: Any) -> float | None:
     return None if days is None else float(days)
 
 
+def _marks_a_gap(values: Floats, name: str) -> checks.Mask:
+    """Which are a weather record's -999 or the like, and over twice the size of all the others."""
+    marks = np.isin(values, _GAP_MARKS)
+    marks &= np.abs(values) > 2 * np.abs(values[np.isfinite(values) & ~marks]).max(initial=0)
+    if marks.any():
+        checks.announce(f"{values[marks][0]:g} in the driver {name!r} is taken to mark a gap")
+    return marks
+
+
 def as_driver(given: Any, name: str, rows: Times) -> Driver:
     """A driver without its missing values, in order of time. `rows` are the series' times."""
     if getattr(getattr(getattr(given, "index", None), "dtype", None), "kind", "") == "M":
@@ -200,7 +210,7 @@ def as_driver(given: Any, name: str, rows: Times) -> Driver:
     paired = isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[1]) == 1
     time = instants(given[0], f"the times of {name}") if paired else rows
     value = checks.floats(given[1] if paired else given, name, len(time))
-    known = np.isfinite(value) & ~np.isnat(time)
+    known = np.isfinite(value) & ~np.isnat(time) & ~_marks_a_gap(value, name)
     if not known.any():
         raise InputError(f"the driver {name!r} has no values")
     times, index = np.unique(time[known], return_inverse=True)

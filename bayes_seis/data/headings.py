@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ HERTZ = _spelled({"hz hertz 1s": 1})
 KILOMETRES = _spelled(
     {
         "km kms kmbsl kilometres kilometers kilometros": 1,
-        "m metres meters metros masl msnm mamsl": 1e-3,
+        "m mt mts metres meters metros masl msnm mamsl": 1e-3,
         "ft feet": 0.3048e-3,
     }
 )
@@ -32,7 +33,7 @@ SPEED = _spelled(
     }
 )
 SLOWNESS = _spelled({"skm skm1 sperkm msm": 1, "sm sm1 sperm": 1e3})
-PERCENT = _spelled({"percent pct": 0.01})
+PERCENT = _spelled({"percent pct porcentaje": 0.01})
 _DEGREES = ("", "deg", "degree", "degrees", "grados", "dd", "decimal", "decimaldegrees", "dms")
 
 
@@ -47,6 +48,7 @@ UTC = _spelled({"utc gmt z iso s unix unixs epoch": 1})
 
 
 ANY_UNIT = {*SECONDS, *HERTZ, *KILOMETRES, *SPEED, *SLOWNESS, *PERCENT, *_DEGREES, "utc"} - {""}
+_LINKS = {"de", "del", "la", "el", "of", "the"}
 
 
 class Column(NamedTuple):
@@ -54,6 +56,7 @@ class Column(NamedTuple):
 
     pattern: str
     units: Units | None = None
+    spare: bool = False  # a column like it is read under any heading
 
 
 Vocabulary = Mapping[str, Column]
@@ -68,6 +71,9 @@ class Heading(NamedTuple):
 
 def words(text: str) -> list[str]:
     """Lower-case words without accents or punctuation."""
+    if "Ã" in text or "Â" in text:  # UTF-8 that a spreadsheet opened as Windows-1252
+        with contextlib.suppress(UnicodeError):
+            text = text.encode("cp1252").decode()
     plain = text[:200].replace("σ", " sigma ").replace("λ", " lambda ").replace("%", " percent ")
     plain = unicodedata.normalize("NFKD", plain.replace("º", " ").replace("±", " error "))
     return re.findall(
@@ -77,12 +83,24 @@ def words(text: str) -> list[str]:
 
 def recognise(text: str, vocabulary: Vocabulary) -> Heading | None:
     """What a heading names, taking the longest name that leaves a unit or nothing."""
-    parts = words(text)
+    parts, unbracketed = words(text), words(re.split(r"[(\[]", text)[0])
     if len(parts) > 10:
         return None
-    unbracketed = len(words(re.split(r"[(\[]", text)[0]))
+    heading = _longest_name(text, parts, len(unbracketed), vocabulary)
+    if heading or _LINKS.isdisjoint(unbracketed):
+        return heading
+    name = [word for word in unbracketed if word not in _LINKS]
+    return _longest_name(text, name + parts[len(unbracketed) :], len(name), vocabulary)
+
+
+def _longest_name(
+    text: str, parts: list[str], unbracketed: int, vocabulary: Vocabulary
+) -> Heading | None:
     for split in range(len(parts), 0, -1):
-        name, unit = "".join(parts[:split]), "".join(parts[split:]).removeprefix("in")
+        name, unit = (
+            "".join(parts[:split]),
+            "".join(parts[split:]).removeprefix("in").removeprefix("en"),
+        )
         for key, column in vocabulary.items():
             fits = split in (len(parts), unbracketed) or unit in (column.units or ())
             if fits and re.fullmatch(column.pattern, name):
@@ -94,6 +112,11 @@ def resembles(text: str, vocabulary: Vocabulary) -> str | None:
     """The quantity that one word of an unrecognised heading names, if any."""
     for word in words(text):
         for key, column in vocabulary.items():
-            if len(word) > 2 and column.units and re.fullmatch(column.pattern, word):
+            if (
+                len(word) > 2
+                and column.units
+                and not column.spare
+                and re.fullmatch(column.pattern, word)
+            ):
                 return key
     return None

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, slips
 from bayes_seis.data.coordinates import checked_position, distance_azimuth
 from bayes_seis.data.curve import WAVES
 from bayes_seis.data.tabular import Selectable
@@ -63,6 +63,7 @@ class Paths(Selectable):
         self.station_2 = checks.texts(station_2, "station_2", size)
         self.elevation_1_m = checks.floats(elevation_1_m, "elevation_1_m", size)
         self.elevation_2_m = checks.floats(elevation_2_m, "elevation_2_m", size)
+        self._check_ends()
         velocity, sigma = self.velocity_km_s, self.sigma_km_s
         checks.require_positive(self.period_s, "the period")
         checks.require_speed(velocity, "the velocity")
@@ -141,6 +142,18 @@ class Paths(Selectable):
             if name not in optional
             or (column != "" if column.dtype.kind == "U" else ~np.isnan(column)).any()
         }
+
+    def _check_ends(self) -> None:
+        first, second = (self.latitude_1, self.longitude_1), (self.latitude_2, self.longitude_2)
+        # With one end wrong in every row there are two networks, and neither has strays.
+        several = len(self) and (np.ptp([*first, *second], axis=1) > 0).any()
+        if several and (question := slips.between(second, first)):
+            checks.announce(f"the paths' second ends lie far from their first ends; {question}")
+        slips.check_strays(
+            *np.hstack([first, second]), lambda i: f"end {1 + i // len(self)}", rows=len(self)
+        )
+        slips.check_elevations(self.elevation_1_m, lambda _: "end 1")
+        slips.check_elevations(self.elevation_2_m, lambda _: "end 2")
 
     def _distances(self, stated: Floats) -> Floats:
         geodesic, _ = distance_azimuth(

@@ -9,14 +9,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, slips
 from bayes_seis.data.coordinates import checked_position
 from bayes_seis.data.tabular import Selectable
 from bayes_seis.data.times import NO_TIME, from_nanoseconds, utc
 from bayes_seis.files import PathLike, replacing
 from forward.arrays import Floats, Ints
 
-_FIRST_ARRIVAL = re.compile(r"[PSps][gnbGNB*1]?")
+_FIRST_ARRIVAL = re.compile(r"[IEie]?([PSps])[gnbGNB*1]?")
 _POLARITIES = dict.fromkeys(["U", "C", "+", "1", "+1", "UP", "POSITIVE"], "U")
 _POLARITIES |= dict.fromkeys(["D", "-", "-1", "DOWN", "NEGATIVE"], "D")
 
@@ -50,6 +50,10 @@ class Origins(Selectable):
             np.abs(self.depth_km) > 1000,
             lambda i: f"the depth is {self.depth_km[i]:g} km; is it in metres?",
         )
+        checks.caution(
+            self.depth_km < -slips.HIGHEST_KM,
+            lambda i: f"the depth {self.depth_km[i]:g} km is in the air; depths are positive down",
+        )
 
     def __repr__(self) -> str:
         return f"<Origins: {len(self):,} events>"
@@ -62,7 +66,7 @@ class Picks(Selectable):
     """Arrival times, one row a pick. Repeated picks are kept.
 
     - `event`, `network`, `station` and `channel` are text.
-    - `phase` is "P" or "S" for the names of first arrivals (p, Pg, Pn, Pb, P*); other phases
+    - `phase` is "P" or "S" for the names of first arrivals (p, Pg, Pn, Pb, P*, iP); other phases
       keep their name.
     - `time` is UTC, stored as datetime64[ns]; text, datetime, ObsPy times and Unix seconds
       are converted.
@@ -96,7 +100,7 @@ class Picks(Selectable):
         self.station = checks.texts(station, "station", size)
         self.phase = checks.translated(
             checks.texts(phase, "phase", size),
-            lambda name: name[0].upper() if _FIRST_ARRIVAL.fullmatch(name) else name,
+            lambda name: first[1].upper() if (first := _FIRST_ARRIVAL.fullmatch(name)) else name,
         )
         self.sigma_s = _sigma(checks.floats(sigma_s, "sigma_s", size))
         self.quality = _quality(checks.floats(quality, "quality", size))
@@ -205,6 +209,9 @@ def _sigma(seconds: Floats) -> Floats:
     checks.caution(
         seconds <= 0, lambda i: f"the pick's error is {seconds[i]:g} s, which is taken as unknown"
     )
+    used = seconds[(seconds > 0) & (seconds < 1000)]  # larger ones switch a pick off
+    if len(used) and np.median(used) >= 5:
+        checks.announce(f"the picks' errors are about {np.median(used):g} s; are they in ms?")
     return np.where(seconds > 0, seconds, np.nan)
 
 

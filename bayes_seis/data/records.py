@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_seis.data import checks
-from bayes_seis.data.source import Source
-from bayes_seis.data.table import MAX_TEXT_LENGTH
+from bayes_seis.data.source import MAX_TEXT_LENGTH, Source
 from bayes_seis.data.times import full_year, nanoseconds
 from bayes_seis.errors import InputError
 
@@ -68,14 +67,19 @@ class Card:
 
     def real(self, first: int, last: int, decimals: int = 0, blank: float = 0.0) -> float:
         """An F field: `decimals` are implied unless it has a decimal point."""
-        text = self.text(first, last)
+        text = self._field(first, last)
         if not text:
             return blank
         value = self.parse(text, f"columns {first}-{last}")
         return value if "." in text else value / 10**decimals
 
     def integer(self, first: int, last: int | None = None) -> int:
-        return self.whole(self.text(first, last) or "0", f"columns {first}-{last or first}")
+        return self.whole(self._field(first, last) or "0", f"columns {first}-{last or first}")
+
+    def _field(self, first: int, last: int | None) -> str:
+        if "\t" in self.line and "\t" in self.line.rstrip()[: last or first]:
+            raise self.error("this format has fixed columns, which a tab upsets; use spaces")
+        return self.text(first, last)
 
     def parse(self, text: str, what: str) -> float:
         with contextlib.suppress(ValueError):
@@ -126,8 +130,11 @@ class Card:
         return (whole + minutes / 60) * (-1 if side in "SW" else 1)
 
 
-def cards(source: Source, comments: str = "") -> Iterator[Card]:
-    """The lines that are neither blank nor start with one of the characters in `comments`."""
-    for number, line in source.numbered_lines():
+def cards(source: Source, comments: str = "", titled: bool = False) -> Iterator[Card]:
+    """The lines that are neither blank nor start with one of the characters in `comments`.
+
+    They begin below any title, unless the format is `titled`: it has one, and reads it itself.
+    """
+    for number, line in source.numbered_lines() if titled else source.body():
         if line.strip() and line.lstrip()[0] not in comments:
             yield Card(source, number, line)

@@ -1,46 +1,35 @@
-"""The one place that opens a file: size limit, compression and text encoding."""
+"""The one place that opens a file: its size limits, its compression, and its lines."""
 
 from __future__ import annotations
 
 import bz2
-import codecs
+import copy
 import gzip
 import io
 import os
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from bayes_seis.data import checks
+from bayes_seis.data.decoding import decode
+from bayes_seis.data.notation import is_prose
 from bayes_seis.errors import InputError
 
 MAX_BYTES = 100_000_000  # of one file, unpacked
 MAX_LINES = 3_000_000
 MAX_LINE_LENGTH = 20_000
+MAX_TEXT_LENGTH = 200  # of a name
 
 Columns = str | Sequence[str | None] | Mapping[str, str | None]
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
-_LOOK_ALIKES = {
-    "\r\r\n": "\n",
-    "\r\n": "\n",
-    "\r": "\n",
-    "\u2212": "-",
-    "\u00a0": " ",
-    "\u202f": " ",
-    "\ufeff": "",
-    "\u200b": "",
-    "\x1a": "",  # the end-of-file mark of DOS
-}
+_DECIMAL_COMMA = re.compile(r'(?<![^\s;"])([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)(?![^\s;"])')
 
 
 @dataclass
@@ -53,7 +42,9 @@ class Source:
     columns: Columns | None = None
     sheet: str | None = None
     encoding: str | None = None
-    encoding_assumed: bool = False
+    encoding_assumed: str = ""  # the code page, once the text has needed one
+    _by_words: bool = False
+    _announced: set[str] = field(default_factory=set)
 
     @property
     def is_workbook(self) -> bool:
@@ -83,15 +74,11 @@ class Source:
     def text(self) -> str:
         if self.frame is not None:
             raise self.error("only the table format can read a DataFrame")
-        if self.content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise self.error("this is an old or encrypted Excel file; save it as .xlsx or .csv")
-        text = self._decoded().rstrip("\0")
-        if "\0" in text:
-            raise self.error("this is not a text file, or it mixes encodings")
-        for odd, plain in _LOOK_ALIKES.items():
-            text = text.replace(odd, plain)
-        # Terminal programs, such as grep, leave colour codes in saved output.
-        return re.sub(r"\x1b(\[[\d;]*[mK]|\(B)", "", text) if "\x1b" in text else text
+        try:
+            text, self.encoding_assumed = decode(self.content, self.encoding)
+        except InputError as error:
+            raise self.error(str(error)) from None
+        return text
 
     @cached_property
     def lines(self) -> list[str]:
@@ -103,18 +90,41 @@ class Source:
         return lines
 
     @cached_property
-    def head(self) -> list[str]:
-        """The first lines that are not blank, for telling formats apart."""
+    def title(self) -> list[str]:
+        """The lines of prose, and blank ones, that the file opens with. A header is among them."""
         if not self.is_text or self.is_xml:
             return []
-        return [line for line in self.lines[:2000] if line.strip()]
+        opening = self.lines[:20]
+        prose = (is_prose(line) or not line.strip(' \t,;"') for line in opening)
+        return opening[: next((n for n, fits in enumerate(prose) if not fits), 0)]
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines below the title that are not blank, for telling formats apart."""
+        if not self.is_text or self.is_xml:
+            return []
+        return [line for _, line in islice(self.body(), 2000) if line.strip()]
+
+    def by_words(self) -> Source:
+        """For a format of words between blanks, which a spreadsheet may have saved again.
+
+        Its numbered lines have blanks for commas and semicolons, and points for decimal commas.
+        """
+        view = copy.copy(self)
+        view._by_words = True
+        vars(view).pop("head", None)
+        return view
 
     def opens_with(self, pattern: re.Pattern[str], within: int = 5) -> bool:
         """Whether one of the first lines matches."""
         return any(pattern.match(line) for line in self.head[:within])
 
     def numbered_lines(self) -> Iterator[tuple[int, str]]:
-        return enumerate(self.lines, start=1)
+        return enumerate(map(_spaced, self.lines) if self._by_words else self.lines, start=1)
+
+    def body(self) -> Iterator[tuple[int, str]]:
+        """The numbered lines below the title."""
+        return islice(self.numbered_lines(), len(self.title), None)
 
     def place(self, line: int) -> str:
         return f"{self.name}, {'line' if self.is_text else 'row'} {line}"
@@ -122,25 +132,17 @@ class Source:
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name if line is None else self.place(line)}: {message}")
 
-    def _decoded(self) -> str:
-        content = self.content
-        marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-        even, odd = content[0:400:2], content[1:400:2]
-        if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.2 * len(even):
-            marked = marked or "utf-16-le"
-        elif even.count(0) > 0.6 * len(even) and odd.count(0) < 0.2 * len(odd):
-            marked = marked or "utf-16-be"
-        encoding = marked or self.encoding
-        try:
-            return content.decode(encoding or "utf-8")
-        except LookupError:
-            raise self.error(f"the encoding {encoding!r} is not known") from None
-        except UnicodeError:
-            if encoding:
-                raise self.error(f"the text is not valid {encoding}; is it cut short?") from None
-        self.encoding_assumed = True
-        # Only the stray bytes, so that a UTF-8 file edited on Windows keeps its other letters.
-        return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+    def announce(self, message: str, line: int | None = None) -> None:
+        """Warn, once however often the file is looked at."""
+        if message not in self._announced:
+            self._announced.add(message)
+            checks.announce(str(self.error(message, line)))
+
+
+def _spaced(line: str) -> str:
+    if "," in line:
+        line = _DECIMAL_COMMA.sub(r"\1.\2", line).replace(",", " ")
+    return line.replace(";", " ").replace('"', " ")
 
 
 def load(
@@ -149,25 +151,24 @@ def load(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Source:
-    """Read a path or an open file, unpacking gzip and bzip2, or wrap a DataFrame."""
+    """Read a path or an open file, unpacking gzip, bzip2 and zip, or wrap a DataFrame."""
     name = name_of(source)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return Source(name, frame=source, columns=columns)
     if isinstance(source, str | os.PathLike):
         content = _read_path(name)
     elif hasattr(source, "read"):
-        content = source.read(MAX_BYTES + 1)
+        try:
+            content = source.read(MAX_BYTES + 1)
+        except (OSError, ValueError) as error:  # closed, or opened as text in another encoding
+            raise InputError(f"cannot read {name} ({error}); give its path instead") from None
         if isinstance(content, str):
             content, encoding = content.encode(errors="replace"), "utf-8"
     else:
         kind = type(source).__name__
         raise InputError(f"cannot read a {kind}; give a path, an open file or a DataFrame")
-    if len(content) <= MAX_BYTES and content.startswith((b"\x1f\x8b", b"BZh9")):
-        unpack: Any = gzip.open if content[0] == 0x1F else bz2.open
-        try:
-            content = unpack(io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{name}: the compressed file is damaged or cut short") from None
+    require_within_limit(name, len(content))
+    content = _unpacked(name, content)
     require_within_limit(name, len(content))
     if not content.strip():
         raise InputError(f"{name}: the file is empty")
@@ -184,6 +185,28 @@ def name_of(source: Any) -> str:
 def require_within_limit(name: str, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{name}: the file holds over {MAX_BYTES / 1e6:g} MB unpacked; split it")
+
+
+def _unpacked(name: str, content: bytes) -> bytes:
+    """At most one byte more than the limit. A workbook, which is a zip file too, stays packed."""
+    try:
+        if re.match(rb"\x1f\x8b|BZh[1-9]1AY", content):
+            unpack: Any = gzip.open if content[0] == 0x1F else bz2.open
+            return unpack(io.BytesIO(content)).read(MAX_BYTES + 1)
+        if not (content.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(content))):
+            return content
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            files = [n for n in archive.namelist() if not re.search("^__MACOSX/|/$", n)]
+            if len(files) == 1:
+                return archive.open(files[0]).read(MAX_BYTES + 1)
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile):
+        raise InputError(f"{name}: the compressed file is damaged, locked or cut short") from None
+    if not any(file.startswith("xl/") for file in files):
+        raise InputError(
+            f"{name}: this is not an .xlsx workbook; save a spreadsheet or a document as .xlsx or "
+            ".csv, and unpack an archive of several files"
+        )
+    return content
 
 
 def _read_path(name: str) -> bytes:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, slips
 from bayes_seis.data.coordinates import EARTH_RADIUS_KM, checked_position, unit_vectors
 from bayes_seis.data.tabular import Selectable
 from bayes_seis.errors import InputError
-from forward.arrays import Floats, Ints
+from forward.arrays import Ints
 
 SAME_SITE_KM = 0.02  # rows of one code that lie closer than this are one station
 NEARBY_KM = 0.2  # between places closer than this, a pick takes the first, with a warning
@@ -53,7 +53,7 @@ class Stations(Selectable):
         checks.require_finite(self.delay_p, "the P delay")
         checks.require_finite(self.delay_s, "the S delay")
         self._check_elevations()
-        self._check_strays()
+        slips.check_strays(self.latitude, self.longitude, lambda i: str(self.station[i]))
         vars(self).update(vars(self[~self._repeats()]))
 
     @property
@@ -118,49 +118,13 @@ class Stations(Selectable):
     def _check_elevations(self) -> None:
         metres = self.elevation_m
         checks.require_finite(metres, "the elevation")
-        checks.refuse(
-            (metres > 9000) | (metres < -12000),
-            lambda i: f"{self.station[i]} is at {metres[i]:,.0f} m; were metres given as km?",
-        )
+        slips.check_elevations(metres, lambda i: str(self.station[i]))
         wide = self._spread_km(list(range(len(self)))) > 5
         if wide and np.abs(metres).max() < 7 and (np.round(metres, 1) != metres).mean() > 0.5:
             checks.announce(
                 f"the station elevations run from {metres.min():g} to {metres.max():g} m; "
                 "are they in km?"
             )
-
-    def _check_strays(self) -> None:
-        """Refuse a station far from the network that one slip of the pen would put inside it."""
-        north, east = self.latitude, self.longitude
-        if len(self) < 4:
-            return
-        centre = np.median(unit_vectors(north, east), axis=0)
-        centre /= max(float(np.linalg.norm(centre)), 1e-12)
-
-        def range_km(latitude: Floats, longitude: Floats) -> Floats:
-            cosine = np.clip(unit_vectors(latitude, longitude) @ centre, -1, 1)
-            return EARTH_RADIUS_KM * np.arccos(cosine)
-
-        distance = range_km(north, east)
-        radius = 4 * np.median(distance)
-        far = distance > max(500, 5 * radius)
-        slips = {
-            "are the columns swapped?": (east, north),
-            "has the latitude the wrong sign?": (-north, east),
-            "has the longitude the wrong sign?": (north, -east),
-            "have both the wrong sign?": (-north, -east),
-        }
-
-        def explain(i: int) -> str:
-            return (
-                f"latitude {north[i]:g} and longitude {east[i]:g} put {self.station[i]} "
-                f"{distance[i]:,.0f} km from the other stations; {question}"
-            )
-
-        for question, mended in slips.items():  # noqa: B007
-            checks.refuse(far & (range_km(*mended) < radius + 20), explain)
-        question = "is its position unknown?"
-        checks.caution(far & (north == 0) & (east == 0), explain)
 
     def _repeats(self) -> checks.Mask:
         """Rows that only repeat an earlier one; warns of codes that have moved."""

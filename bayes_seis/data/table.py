@@ -9,23 +9,27 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, notation
 from bayes_seis.data.coordinates import parse_angle
-from bayes_seis.data.headings import ANY_UNIT, Heading, Vocabulary, recognise, resembles, words
+from bayes_seis.data.headings import (
+    ANY_UNIT,
+    Heading,
+    Units,
+    Vocabulary,
+    recognise,
+    resembles,
+    words,
+)
 from bayes_seis.data.layout import find_layout
-from bayes_seis.data.source import Columns, Source
+from bayes_seis.data.source import MAX_TEXT_LENGTH, Columns, Source
 from bayes_seis.data.tabular import FORMULA_STARTS
 from bayes_seis.errors import InputError
 from forward.arrays import Floats
 
-MAX_TEXT_LENGTH = 200
-
 Key = str | int  # what a column means, or its place
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "?"}
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_REMARK = re.compile(r"(?<=\s)#.*")
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?E\+\d\d")
 
 
 class Table:
@@ -35,7 +39,6 @@ class Table:
         self.source, self.vocabulary = source, vocabulary
         self.title, header, rows, self._aligned = find_layout(source, vocabulary)
         self.header = [" ".join(cell.split()) for cell in header]
-        rows = [row for row in rows if row[1] != header]
         if header and rows and _are_units(rows[0][1]):
             self._add_units(*rows.pop(0))
         if not rows:
@@ -43,6 +46,7 @@ class Table:
         self.lines = [number for number, _ in rows]
         self._rows = [cells for _, cells in rows]
         self._numbers: dict[int, Floats] = {}
+        self._units_in_cells: set[int] = set()
         self.headings: dict[int, Heading] = {}
         if self.header and source.columns is None:
             self._name_columns(self.header)
@@ -120,6 +124,11 @@ class Table:
         place = self._place(key)
         return [cells[place].strip() if place < len(cells) else "" for cells in self._rows]
 
+    def values(self, key: Key) -> list[str]:
+        """A column of numbers or times as text: no remarks, and empty where a value is missing."""
+        cells = (_REMARK.sub("", c).rstrip() if "#" in c else c for c in self.cells(key))
+        return ["" if cell.lower() in notation.MISSING else cell for cell in cells]
+
     def texts(self, key: Key) -> checks.Texts:
         """A column as it was written; empty if there is no such column."""
         if isinstance(key, str) and key not in self:
@@ -132,12 +141,22 @@ class Table:
                 cells[row] = cell[1:]
             elif cell.startswith('="') and cell.endswith('"'):  # how spreadsheets keep 0001
                 cells[row] = cell[2:-1]
-        if self.source.encoding_assumed:
-            with self.naming_rows():
+        with self.naming_rows():
+            if page := self.source.encoding_assumed:
                 checks.caution(
                     np.array([not cell.isascii() for cell in cells]),
-                    lambda i: f"{cells[i]!r} was read as Windows-1252; if wrong, pass encoding=",
+                    lambda i: f"{cells[i]!r} was read as {page}; if wrong, pass encoding=",
                 )
+            if "E+" in "".join(cells) and self.heading(key).key.startswith(("station", "event")):
+                checks.caution(
+                    np.array([bool(_SCIENTIFIC.fullmatch(cell)) for cell in cells]),
+                    lambda i: (
+                        f"the name {cells[i]!r} looks like one that a spreadsheet took for a "
+                        "number and rounded; import the column as text there"
+                    ),
+                )
+        if self.source.frame is not None and self.heading(key).key.startswith("station"):
+            self._check_codes_in_frame(self.heading(key).text, cells)
         return np.array(cells, dtype=str)
 
     def numbers(self, key: Key) -> Floats:
@@ -173,14 +192,23 @@ class Table:
 
     def angles(self, key: Key, axis: str) -> Floats:
         """Degrees north or east, from decimals or from degrees, minutes and seconds."""
+        if isinstance(key, str) and key not in self:
+            return self.numbers(key)
         if self.is_numeric(key):
             degrees = self.numbers(key)
+            for row in np.flatnonzero(np.abs(degrees) > 360)[:1]:
+                if re.fullmatch(r"-?\d+([.,]\d{3}){2,}", cell := self.cells(key)[row]):
+                    raise self.error(
+                        f"{cell!r} is not a {axis}; did a spreadsheet take its decimal mark for a "
+                        "separator of thousands? Go back to the file that it opened",
+                        row,
+                    )
         else:
             degrees = np.full(len(self), np.nan)
-            for row, cell in enumerate(self.cells(key)):
+            for row, cell in enumerate(self.values(key)):
                 try:
-                    if cell.lower() not in _MISSING:
-                        degrees[row] = parse_angle(cell.replace("–", "-"), axis)
+                    if cell:
+                        degrees[row] = parse_angle(cell, axis)
                 except InputError as error:
                     raise self.error(str(error), row) from None
         if self.factor(key) != -1:
@@ -199,21 +227,43 @@ class Table:
     def error(self, message: str, row: int | None = None) -> InputError:
         return self.source.error(message, None if row is None else self.lines[row])
 
-    def ambiguity(self, places: list[int]) -> InputError:
-        first, second = (self.headings[place] for place in places[:2])
-        return self.error(
-            f"{first.text!r} and {second.text!r} both look like the {first.key}; "
-            f'skip one, as in columns={{"{second.text}": None}}'
+    def distinct(self, places: list[int]) -> list[int]:
+        """These columns, without those that only repeat another."""
+        if len(places) < 2:
+            return places
+        first: dict[tuple[str, ...], int] = {}
+        for place in places:
+            first.setdefault((*self.headings[place][:3], *self.cells(place)), place)
+        return list(first.values())
+
+    def one_of(self, places: list[int]) -> int:
+        """The column that holds a quantity, where several headings may name it."""
+        place, *others = self.distinct(places)
+        if not others:
+            return place
+        first, second = self.headings[place], self.headings[others[0]]
+        remedy = f'skip one, as in columns={{"{second.text}": None}}'
+        if words(first.text) == words(second.text):
+            remedy = "delete one, or list all the columns in columns=, with None for that one"
+        raise self.error(
+            f"{first.text!r} and {second.text!r} both look like the {first.key}, and they differ; "
+            + remedy
         )
 
     def announce(self, message: str) -> None:
-        checks.announce(f"{self.source.name}: {message}")
+        self.source.announce(message)
 
     def _place(self, key: Key) -> int:
-        places = [key] if isinstance(key, int) else self.places(key)
-        if len(places) > 1:
-            raise self.ambiguity(places)
-        return places[0]
+        return key if isinstance(key, int) else self.one_of(self.places(key))
+
+    def _check_codes_in_frame(self, heading: str, cells: list[str]) -> None:
+        kind = getattr(self.source.frame.dtypes.get(heading), "kind", "O")
+        if kind in "if" or ("" in cells and any(cells)):
+            self.announce(
+                f"{heading!r} holds {'numbers' if kind in 'if' else 'missing values'}; pandas "
+                "changes codes such as 0001, NA and 1E10 unless it is given dtype=str and "
+                "keep_default_na=False"
+            )
 
     def _add_units(self, line: int, units: list[str]) -> None:
         """Join a row of units to the headings above it."""
@@ -231,9 +281,10 @@ class Table:
         self.header = header
         named = {place: recognise(text, self.vocabulary) for place, text in enumerate(header)}
         self.headings = {place: heading for place, heading in named.items() if heading}
+        self._take_units_from_cells()
         size = len(header)
         for row, cells in enumerate(self._rows):
-            if len(cells) != size and ("".join(cells[size:]).strip() or not self._aligned):
+            if len(cells) != size and (_has_more(cells, size) or not self._aligned):
                 raise self.error(
                     f"the row has {len(cells)} cells for {size} columns; is a value missing, or "
                     "does one hold the separator? A note must start with #",
@@ -247,53 +298,78 @@ class Table:
                     f'pass columns={{"{text}": "{key}"}}'
                 )
 
+    def _take_units_from_cells(self) -> None:
+        """A heading without a unit takes that of its first value, as in "1245 m"."""
+        self._numbers.clear()
+        self._units_in_cells.clear()
+        for place, heading in self.headings.items():
+            cells = (cells[place].strip() for cells in self._rows if place < len(cells))
+            first = next((cell for cell in cells if notation.is_value(cell)), "")
+            unit = "".join(words(notation.split_unit(first)[1]))
+            if not heading.unit and unit in self._units(heading):
+                self.headings[place] = heading._replace(unit=unit)
+                self._units_in_cells.add(place)
+
+    def _units(self, heading: Heading) -> Units:
+        """Those that may follow a number. After an angle or a time, letters mean something else."""
+        units = (self.vocabulary[heading.key].units if heading.key else None) or {}
+        return {} if "deg" in units or "utc" in units else units
+
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that the first rows show to be decimal, not separators of thousands."""
-        cells = {cell.strip()[:60] for cells in self._rows[:200] for cell in cells}
-        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell.replace(",", ".").lower())]
-        marks = {mark for cell in numbers for mark in ".," if mark in cell}
-        clear = {
-            m for m in marks for cell in numbers if m in cell and not _THOUSANDS.fullmatch(cell)
-        }
-        if "," in marks and not clear:
-            example = min(cell for cell in numbers if "," in cell)
-            self.announce(f"the comma in {example} is read as a decimal mark, not as thousands")
-            return {","}
-        return clear
+    def _marks(self) -> notation.Marks:
+        marks = notation.marks_of(cell for cells in self._rows[:200] for cell in cells)
+        if marks.assumed:
+            self.announce(
+                f"the comma in {marks.assumed} is read as a decimal mark, not as thousands"
+            )
+        return marks
 
-    def _parsed(self, key: Key) -> Floats:
-        cells = self.cells(key)
-        if "," not in self._decimal_marks and "_" not in "".join(cells):
+    def _parsed(self, place: int) -> Floats:
+        cells = self.cells(place)
+        plain = "," not in self._marks.decimal and "." not in self._marks.thousands
+        if plain and place not in self._units_in_cells and "_" not in "".join(cells):
             with contextlib.suppress(ValueError):
-                return np.array([float(cell or "nan") for cell in cells])
-        heading = self.heading(key)
-        return np.array([self._number(cell, heading, row) for row, cell in enumerate(cells)])
+                numbers = np.array([float(cell or "nan") for cell in cells])
+                if not self._marks.decimal:
+                    self._check_points(cells, numbers)
+                return numbers
+        cells = self.values(place)
+        return np.array([self._number(cell, place, row) for row, cell in enumerate(cells)])
 
-    def _number(self, cell: str, heading: Heading, row: int) -> float:
-        plain = cell.lower().replace("–", "-")
-        if plain in _MISSING:
-            return np.nan
-        if heading.unit == "percent":
-            plain = plain.removesuffix("%").strip()
-        if _THOUSANDS.fullmatch(plain):
-            if self._decimal_marks and plain[-4] not in self._decimal_marks:
-                raise self.error(
-                    f"{cell!r} in {heading.text!r} could be a decimal or thousands, since other "
-                    "cells use another decimal mark; write it without a thousands separator",
-                    row,
+    def _number(self, cell: str, place: int, row: int) -> float:
+        heading, (number, unit) = self.heading(place), notation.split_unit(cell)
+        try:
+            if unit or (place in self._units_in_cells and notation.is_value(cell)):
+                units, unit = self._units(heading), "".join(words(unit))
+                if unit and unit not in units:
+                    number = cell
+                elif units.get(unit) != units.get(heading.unit):
+                    raise InputError("is not in the unit of its column; use one throughout")
+            return notation.parse_number(number, self._marks)
+        except InputError as error:
+            raise self.error(f"{cell[:60]!r} in {heading.text!r} {error}", row) from None
+
+    def _check_points(self, cells: list[str], numbers: Floats) -> None:
+        """1.245 beside 980, in a file that shows no decimal mark, is likelier to be thousands."""
+        if (np.abs(numbers) >= 100).any():
+            with self.naming_rows():
+                checks.caution(
+                    np.array(["." in cell for cell in cells]) & (np.abs(numbers) < 10),
+                    lambda i: (
+                        f"the point in {cells[i]} is read as a decimal mark, not as thousands"
+                    ),
                 )
-        elif grouped := _GROUPED.fullmatch(plain):
-            plain = plain.replace(grouped[1], "")
-        plain = plain.replace(",", ".").replace("d", "e")  # Fortran writes 1.0D-03
-        if len(plain) > 60 or not _NUMBER.fullmatch(plain):
-            raise self.error(f"{cell[:60]!r} in {heading.text!r} is not a number", row)
-        return float(plain)
+
+
+def _has_more(cells: list[str], size: int) -> bool:
+    """Whether cells other than a remark follow the first `size`."""
+    more = "".join(cells[size:]).strip()
+    return bool(more) and not (more.startswith("# ") or _REMARK.search("".join(cells[:size][-1:])))
 
 
 def _are_units(cells: list[str]) -> bool:
     units = ["".join(words(cell)) for cell in cells]
     has_value = any(
-        _NUMBER.match(cell.strip()) and u != "1s" for cell, u in zip(cells, units, strict=True)
+        notation.is_value(cell) and u != "1s" for cell, u in zip(cells, units, strict=True)
     )
     return not has_value and any(unit in ANY_UNIT for unit in units)

@@ -20,6 +20,7 @@ _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # inside the span of datetime64[ns]
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTHS = {name: number + 1 for number, name in enumerate(_MONTH_NAMES)}
 _MONTHS |= {"ene": 1, "abr": 4, "ago": 8, "set": 9, "dic": 12}
+_DATE_ORDER = "write dates as 2024-01-31, or pass day_first=True or False to the reader"
 
 _STAMP = re.compile(
     r"(?P<a>\d{1,4}|[a-z]{3,10})(?P<mark>[-/. ])(?P<b>\d{1,2}|[a-z]{3,10})[-/., ]{1,2}"
@@ -27,6 +28,7 @@ _STAMP = re.compile(
     r"(?::(?P<second>\d{1,2}(?:[.,]\d*)?))?\s?(?P<half>[ap]\.? ?m\.?)?)?"
     r"\s?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
+_YEAR_DAY = re.compile(r"((?:19|20)\d\d)[-/., ]([0-3]\d\d)(?:[t, _:](\d\d?:.*))?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ ]?(\d\d)(\d\d)(\d\d(?:[.,]\d*)?)z?)?")
 
 
@@ -54,7 +56,11 @@ def from_nanoseconds(values: Any) -> Times:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    plain = " ".join(text[:80].lower().split())
+    plain = " ".join(word for word in text[:80].lower().split() if word not in ("de", "del"))
+    if year_day := _YEAR_DAY.fullmatch(plain):
+        date = datetime.date(int(year_day[1]), 1, 1) + datetime.timedelta(int(year_day[2]) - 1)
+        if date.year == int(year_day[1]):
+            plain = f"{date} {year_day[3] or ''}".strip()
     if compact := _COMPACT.fullmatch(plain):
         clock = " {}:{}:{}".format(*compact.groups()[3:]) if compact[4] else ""
         plain = "{}-{}-{}".format(*compact.groups()[:3]) + clock
@@ -66,14 +72,11 @@ def _date(match: re.Match[str], day_first: bool | None) -> tuple[int, int, int]:
     if len(a) == 4 and a.isdigit():
         year, month, day = a, b, c
     elif len(c) != 4 and a.isdigit() and b.isdigit() and day_first is None:
-        raise InputError(f"{match[0]!r} has a two-digit year; write dates as 2024-01-31")
+        raise InputError(f"{match[0]!r} has a two-digit year; {_DATE_ORDER}")
     elif a.isalpha() or b.isalpha():
         year, month, day = (c, a, b) if a.isalpha() else (c, b, a)
     elif day_first is None and a != b and match["mark"] != ".":
-        raise InputError(
-            f"{match[0]!r} could be day first or month first; write dates as 2024-01-31, "
-            "or pass day_first=True or False to the reader"
-        )
+        raise InputError(f"{match[0]!r} could be day first or month first; {_DATE_ORDER}")
     else:
         year, month, day = (c, a, b) if day_first is False else (c, b, a)
     if not day.isdigit() or not (month.isdigit() or month[:3] in _MONTHS):
@@ -111,14 +114,38 @@ def parse_times(
     values = []
     for row, (stamp, match) in enumerate(zip(stamps, matches, strict=True)):
         try:
+            if re.fullmatch(r"\d\d:\d\d[.,]\d", stamp):
+                raise InputError(
+                    f"{stamp!r} is all that a spreadsheet has kept of a time; format the column "
+                    "there as yyyy-mm-dd hh:mm:ss.000, or go back to the file that it opened"
+                )
             if stamp and not match:
-                raise InputError(f"{stamp!r} is not a time; write it as 2024-01-31T08:27:28.04")
+                raise InputError(
+                    f"{stamp[:60]!r} is not a time; write it as 2024-01-31T08:27:28.04"
+                )
             if match and need_seconds and not match["second"]:
                 raise InputError(f"{stamp!r} has no seconds; did a spreadsheet drop them?")
             values.append(_instant(match, day_first) if match else NO_TIME)
         except InputError as error:
             raise checks.at_row(row, str(error)) from None
     return from_nanoseconds(values)
+
+
+def with_dates(dates: list[str], clocks: list[str]) -> list[str]:
+    """Join a column of dates to one of times of day, such as 08:27:58.04 or 082758.04."""
+    stamps = []
+    for date, clock in zip(dates, clocks, strict=True):
+        date = re.sub(r"[T ]00:00:00$", "", date)
+        date = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", date)
+        clock = re.sub(r"^(\d\d)(\d\d)(\d\d([.,]\d*)?)$", r"\1:\2:\3", clock)
+        stamps.append(f"{date} {clock}" if ":" in clock[:3] else clock)
+    return stamps
+
+
+def not_a_time(number: float) -> str:
+    """Advice on a number that stands where a time should."""
+    advice = "write times as 2024-01-31T08:27:28.04"
+    return f"if a spreadsheet made it of a date, {advice} there" if 2e4 < number < 7e4 else advice
 
 
 def utc(values: Any, name: str, size: int | None = None) -> Times:

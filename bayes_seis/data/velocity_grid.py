@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, slips
 from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.errors import InputError
 from forward.arrays import Floats, Floats3
@@ -42,6 +42,7 @@ class VelocityGrid:
         self.north_km = _axis(north_km, "north_km", 5000)
         self.depth_km = _axis(depth_km, "depth_km", 1000)
         self.vp, self.vs = _velocities(self.axes, "east, north, depth", vp, vs, vp_vs)
+        slips.check_depths(self.depth_km, self.vp.max(axis=(0, 1)))
 
     @classmethod
     def from_geographic(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_seis.data import checks
+from bayes_seis.data import checks, slips
 from bayes_seis.data.tabular import Tabular
 from bayes_seis.errors import InputError
 from forward.arrays import Floats
@@ -47,6 +47,7 @@ class VelocityModel(Tabular):
             self.vs = self.vp / ratio
         self._check_depths()
         self._check_velocities()
+        slips.check_depths(self.top_km, self.vp)
 
     def at(self, depth_km: ArrayLike, phase: str = "P") -> NDArray[np.float64]:
         """The velocity in km/s of a `phase`, "P" or "S", at `depth_km`; on an interface, below."""

@@ -1,6 +1,12 @@
 """Small files in every format, with invented values."""
 
+import io
+from pathlib import Path
+
+import openpyxl
+
 import bayes_seis.data as data
+from bayes_seis.data.readers.dvv import read_dvv
 
 CURVE = """\
 period_s,velocity_km_s,sigma_km_s
@@ -169,6 +175,113 @@ DSURFTOMO = """\
 """
 
 
+DVV = """\
+time,dvv_percent,sigma_percent,temperature
+2021-03-14,-0.25,0.02,-1.5
+2021-03-15,0.125,0.03,4.25
+2021-03-16,0.5,0.02,12.0
+"""
+
+DELAYS = """\
+station,delay_p,delay_s
+0001,-0.11,-0.2
+NA,0.25,0.45
+"""
+
+HYPOINVERSE_DELAYS = """\
+0001  XX -0.11
+NA    XX  0.25 N
+"""
+
+HYPO71_STATIONS = """\
+  AAA 2030.00S17015.00E1200  0.11
+  SEA 2045.00S17030.00E-340 -0.20
+"""
+
+HYPODD_STATIONS = """\
+AAA -20.5 170.25 1200
+SEA -20.75 170.5 -3400
+"""
+
+LOTOS_PICKS = """\
+170.25 -20.5 7.5 3
+1 1 3.04
+2 1 6.25
+1 2 5.0
+"""
+
+LOTOS_STATIONS = """\
+170.25 -20.5 -1.2 AAA
+170.5 -20.75 3.4 SEA
+"""
+
+LOTOS_MODEL = """\
+1.75
+-2.0 5.0 2.9
+8.0 6.0 3.4
+"""
+
+BAYHUNTER = """\
+5.0 3.1 0.02
+10.0 3.3 0.03
+"""
+
+SEISLIB = """\
+-38.61 -71.78 -38.7 -71.5 2125.5
+-38.61 -71.78 -38.9 -71.6 2300.0
+"""
+
+PAIR = """\
+-71.78 -38.61 1245.0
+-71.5 -38.7 980.0
+2.5 2.125 0.05 1
+3.5 2.31 0.04 1
+"""
+
+NORDIC = "".join(
+    line.ljust(79) + kind + "\n"
+    for line, kind in (
+        (" 2021  314 0827 55.0 L -20.500 170.250  7.5  XXX  2 0.1", "1"),
+        (" STAT SP IPHASW D HRMM SECON CODA AMPLIT PERI AZIMU VELO AIN AR TRES W  DIS CAZ", "7"),
+        (" AAA  SZ IP    C  0827 58.04", " "),
+        (" AAA  SN ES   2   0828  1.25", " "),
+        ("", " "),
+    )
+)
+
+QUAKEML = """\
+<?xml version="1.0" encoding="UTF-8"?>
+<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
+<eventParameters publicID="smi:local/all"><event publicID="smi:local/007">
+<pick publicID="smi:local/1"><time><value>2021-03-14T08:27:58.04Z</value></time>
+<waveformID networkCode="NA" stationCode="0001"/><phaseHint>P</phaseHint></pick>
+</event></eventParameters></q:quakeml>
+"""
+
+STATIONXML = """\
+<?xml version="1.0" encoding="UTF-8"?>
+<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.1">
+<Source>invented</Source><Created>2021-03-14T00:00:00</Created><Network code="NA">
+<Station code="1E10"><Latitude>-20.5</Latitude><Longitude>170.25</Longitude>
+<Elevation>1200</Elevation><Site><Name>Volcán</Name></Site></Station></Network></FDSNStationXML>
+"""
+
+
+def named(read, name):
+    """The reader of a format that the file's name tells."""
+
+    def read_as_named(source):
+        file = io.BytesIO(source.read_bytes() if isinstance(source, Path) else source.read())
+        file.name = name
+        return read(file)
+
+    return read_as_named
+
+
+def read_delays(source):
+    return data.read_stations(io.StringIO(STATIONS), delays=source)
+
+
 def read_dsurftomo(path):
     return data.read_paths(path, periods={("rayleigh", "phase"): [1], ("love", "group"): [2, 3]})
 
@@ -179,28 +292,47 @@ TABLES = {
     "picks": (data.read_picks, PICKS),
     "model": (data.read_velocity_model, MODEL),
     "paths": (data.read_paths, PATHS),
+    "dvv": (read_dvv, DVV),
 }
 
-FORMATS = {
+# Programs' formats: of words between blanks, of fixed columns, and of XML.
+WORDS = {
     "surf96": (data.read_curves, SURF96),
     "dinver": (data.read_curves, DINVER),
-    "target": (data.read_curves, TARGET),
-    "hypoinverse stations": (data.read_stations, HYPOINVERSE_STATIONS),
-    "seisan stations": (data.read_stations, STATION0),
-    "velest stations": (data.read_stations, VELEST_STATIONS),
-    "nonlinloc stations": (data.read_stations, CONTROL),
-    "hypo71": (data.read_picks, HYPO71),
-    "archive": (data.read_picks, ARCHIVE),
-    "hypodd": (data.read_picks, HYPODD),
-    "cnv": (data.read_picks, CNV),
-    "nlloc_obs": (data.read_picks, NLLOC_OBS),
-    "crh": (data.read_velocity_model, CRH),
-    "seisan model": (data.read_velocity_model, STATION0),
-    "velest model": (data.read_velocity_model, VELEST_MODEL),
-    "nonlinloc model": (data.read_velocity_model, CONTROL),
+    "bayhunter": (named(data.read_curves, "st_rdispph.dat"), BAYHUNTER),
     "wide": (data.read_paths, WIDE),
     "dsurftomo": (read_dsurftomo, DSURFTOMO),
+    "seislib": (named(data.read_paths, "input_5.00s.txt"), SEISLIB),
+    "pair": (named(data.read_paths, "CDisp.T.0001-1E10.dat"), PAIR),
+    "hypodd stations": (data.read_stations, HYPODD_STATIONS),
+    "nonlinloc stations": (data.read_stations, CONTROL),
+    "lotos stations": (data.read_stations, LOTOS_STATIONS),
+    "hypodd": (data.read_picks, HYPODD),
+    "nlloc_obs": (data.read_picks, NLLOC_OBS),
+    "lotos picks": (data.read_picks, LOTOS_PICKS),
+    "velest model": (data.read_velocity_model, VELEST_MODEL),
+    "nonlinloc model": (data.read_velocity_model, CONTROL),
+    "lotos model": (data.read_velocity_model, LOTOS_MODEL),
 }
+CARDS = {
+    "hypoinverse stations": (data.read_stations, HYPOINVERSE_STATIONS),
+    "hypoinverse delays": (read_delays, HYPOINVERSE_DELAYS),
+    "hypo71 stations": (data.read_stations, HYPO71_STATIONS),
+    "seisan stations": (data.read_stations, STATION0),
+    "velest stations": (data.read_stations, VELEST_STATIONS),
+    "hypo71": (data.read_picks, HYPO71),
+    "archive": (data.read_picks, ARCHIVE),
+    "cnv": (data.read_picks, CNV),
+    "nordic": (data.read_picks, NORDIC),
+    "crh": (data.read_velocity_model, CRH),
+    "seisan model": (data.read_velocity_model, STATION0),
+}
+XML = {
+    "target": (data.read_curves, TARGET),
+    "quakeml": (data.read_picks, QUAKEML),
+    "stationxml": (data.read_stations, STATIONXML),
+}
+FORMATS = WORDS | CARDS | XML
 
 
 def contents(result):
@@ -208,3 +340,13 @@ def contents(result):
     if isinstance(result, list):
         return [contents(item) for item in result]
     return result.to_dataframe().astype(object).map(str).to_dict("list")
+
+
+def workbook(sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()

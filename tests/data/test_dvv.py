@@ -28,6 +28,7 @@ def read(text, *arguments, **options):
         "date,dvv|20200101,0.1%|20200702,-0.25%|20210101,0.5%",
         "date,time,dv/v [‰]|2020-01-01,00:00,1|2020-07-02,00:00,-2.5|2021-01-01,00:00,5",
         "year,month,day,dvv_pct|2020,1,1,0.1|2020,7,2,-0.25|2021,1,1,0.5",
+        "year,doy,dvv_pct|2020,1,0.1|2020,184,-0.25|2021,1,0.5",
         "tvec,dvv_pct,date|2020.001,0.1,2020-01-01|2020.49,-.25,2020-07-02|2021,.5,2021-01-01",
         "t,dvv_neg_pct,dvv_pos_pct|2020-01-01,0,0.2|2020-07-02,-0.3,-0.2|2021-01-01,0.5,0.5",
         "time,dvv_pct,flag|2020-01-01T03:00+03:00,0.1,0|2020-07-02,-0.25,ok|2021-01-01,0.5,",
@@ -94,6 +95,18 @@ def test_drivers_keep_the_days_that_have_no_dvv():
     series = read("time,dvv_pct,Temp (C),lake|2020-01-01,,3,1|2020-01-02,0.1,4,|2020-01-03,0.2,5,2")
     assert len(series) == 2 and list(series.drivers) == ["temperature", "lake"]
     assert series.drivers["temperature"].value.tolist() == [3, 4, 5]
+
+
+def test_a_drivers_gaps_are_not_taken_for_values():
+    text = "time,dvv_pct,temp|2020-01-01,0.1,3 °C|2020-01-02,0.1,{}|2020-01-03,0.2,5 °C"
+    assert read(text.format("s/d")).drivers["temperature"].value.tolist() == [3, 5]
+    with pytest.warns(bs.DataWarning, match="-9999 in the driver 'temperature'"):
+        series = read(text.format(-9999).replace(" °C", ""))
+    assert series.drivers["temperature"].value.tolist() == [3, 5]
+    with pytest.warns(bs.DataWarning, match="line 3: 'cold'.*not among the drivers"):
+        assert read(text.format("cold")).drivers == {}
+    level = bs.DvvSeries(TIMES, DVV, drivers={"level": [-120, -99, -80]}).drivers["level"]
+    assert level.value.tolist() == [-120, -99, -80]
 
 
 def test_a_series_survives_its_table_and_its_dataframe(tmp_path):

@@ -92,7 +92,7 @@ def test_ways_to_write_a_time(saved, time):
     [
         ("01/02/2021 08:27:58", "day_first="),
         ("2021-03-14 08:27", "no seconds"),
-        ("27:58.0", "not a time"),
+        ("27:58.0", "all that a spreadsheet has kept"),
         ("58.04", "not a date and time"),
         ("2021-02-30 08:27:58", "not a date"),
         ("0021-02-03 08:27:58", "outside the years"),

@@ -1,105 +1,29 @@
-"""Files as people save them."""
+"""The shared table reader and writer. test_variations.py has the ways of saving a file."""
 
-import bz2
 import datetime
 import gzip
 import io
-import re
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
-from bayes_seis.data import read_curve, read_picks, read_stations, source
+from bayes_seis.data import read_curve, read_curves, read_paths, read_picks, read_stations, source
+from bayes_seis.data.tabular import Frame
 from bayes_seis.errors import DataWarning, InputError
 from tests.data import samples
-from tests.data.samples import contents
+from tests.data.samples import contents, workbook
 
 
-def decimal_commas(text, separator):
-    return re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", separator))
-
-
-def each_line(text, change):
-    return "".join(change(line) + "\n" for line in text.splitlines())
-
-
-def with_header(text, change):
-    header, rows = text.split("\n", 1)
-    return change(header) + "\n" + rows
-
-
-def workbook(sheets):
-    book = openpyxl.Workbook()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
-
-
-ENCODINGS = {
-    "utf-8 with a mark": lambda t: t.encode("utf-8-sig"),
-    "utf-16": lambda t: t.encode("utf-16"),
-    "utf-16 without a mark": lambda t: t.encode("utf-16-le"),
-    "utf-16, big-endian": lambda t: t.encode("utf-16-be"),
-    "utf-32": lambda t: t.encode("utf-32"),
-    "windows lines": lambda t: t.replace("\n", "\r\n") + "\x1a",
-    "old mac lines": lambda t: t.replace("\n", "\r"),
-    "no last newline": lambda t: t.rstrip("\n"),
-    "unicode minus": lambda t: re.sub(r"(?<![\d\w])-(?=\d)", "\u2212", t),
-    "gzip": lambda t: gzip.compress(t.encode()),
-    "bzip2": lambda t: bz2.compress(t.encode()),
-}
-LAYOUTS = {
-    "tabs": lambda t: t.replace(",", "\t"),
-    "tabs to line up": lambda t: with_header(
-        t.replace(",", "\t\t"), lambda h: h.replace("\t\t", "\t")
-    ),
-    "spaces": lambda t: t.replace(",", "   "),
-    "spaces after commas": lambda t: t.replace(",", " , "),
-    "bars": lambda t: t.replace(",", "|"),
-    "semicolons and decimal commas": lambda t: decimal_commas(t, ";"),
-    "tabs and decimal commas": lambda t: decimal_commas(t, "\t"),
-    "spaces and decimal commas": lambda t: decimal_commas(t, " "),
-    "quoted": lambda t: each_line(t, lambda line: '"' + line.replace(",", '","') + '"'),
-    "quoted decimal commas": lambda t: each_line(
-        decimal_commas(t, ";"), lambda line: '"' + line.replace(";", '","') + '"'
-    ),
-    "title": lambda t: "Campaña 2021, versión 3\nBy frequency, station and depth\n\n" + t,
-    "title in a code page": lambda t: ("Campaña del volcán\n" + t).encode("cp1252"),
-    "title over spaces": lambda t: "Velocity against period 2021\n" + t.replace(",", " "),
-    "excel's separator line": lambda t: "sep=;\n" + t.replace(",", ";"),
-    "empty rows": lambda t: "\n" + t.replace("\n", "\n,,,\n\n"),
-    "empty columns": lambda t: each_line(t, lambda line: f",{line},,"),
-    "comments": lambda t: "# note, 1\n" * 150 + t.replace("\n", "\n# 1,2,3\n"),
-    "commented header": lambda t: "# " + t,
-    "commas in the header only": lambda t: with_header(
-        t.replace(",", " "), lambda h: "# " + h.replace(" ", ", ")
-    ),
-    "capitals": lambda t: with_header(t, str.upper),
-    "header repeated": lambda t: t + t.split("\n")[0],
-    "workbook": lambda t: workbook({"a": [["Title"], [], *(r.split(",") for r in t.split())]}),
-}
-
-
-@pytest.mark.parametrize("name", samples.TABLES)
-@pytest.mark.parametrize("variant", ENCODINGS | LAYOUTS)
-def test_a_table_reads_the_same_however_it_was_saved(saved, name, variant):
-    read, text = samples.TABLES[name]
-    expected = contents(read(saved(text)))
-    assert contents(read(saved((ENCODINGS | LAYOUTS)[variant](text)))) == expected
-
-
-@pytest.mark.parametrize("name", samples.FORMATS)
-def test_a_programs_file_reads_the_same_in_every_encoding(saved, name):
-    read, text = samples.FORMATS[name]
-    expected = contents(read(saved(text)))
-    for variant, change in ENCODINGS.items():
-        assert contents(read(saved(change(text)))) == expected, variant
+def zip_of(*names):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name in names:
+            archive.writestr(zipfile.ZipInfo(name), samples.CURVE)
+    return packed.getvalue()
 
 
 @pytest.mark.parametrize("name", samples.TABLES)
@@ -151,6 +75,64 @@ def test_a_comma_that_could_mark_thousands_is_announced(saved):
         read_stations(saved("station;lat;lon;elevation\nA;-33,512;-70,251;1.245\n"))
 
 
+def test_thousands_are_read_where_the_file_shows_their_mark(saved):
+    text = "station;easting;northing;elevation\nA;257.000;5.722.000;1.245\n"
+    expected = contents(read_stations(saved(text.replace(".", "")), utm_zone="19S"))
+    for mark in ".,'\u00a0":
+        assert contents(read_stations(saved(text.replace(".", mark)), utm_zone="19S")) == expected
+    with pytest.warns(DataWarning, match="line 2: the point in 1.245 is read as a decimal"):
+        read_stations(saved("station;lat;lon;elevation\nA;1;2;1.245\nB;1;3;980\n"))
+
+
+def test_a_header_in_two_rows(saved):
+    rows = [["Source", "", "Receiver", "", "Period", "Velocity"], ["Lat", "Lon"] * 2 + ["", "m/s"]]
+    rows.append(["1", "2", "3", "4", "5", "2500"])
+    for content in ("\n".join(map(",".join, rows)), workbook({"a": rows})):
+        assert read_paths(saved(content)).to_dataframe().iloc[0, :6].tolist() == [
+            1,
+            2,
+            3,
+            4,
+            5,
+            2.5,
+        ]
+
+
+def test_curves_side_by_side_may_each_have_their_periods(saved):
+    text = "period,Love velocity,,period,Rayleigh velocity\n1,2.5,,3,2.25\n"
+    found = [(c.wave, c.periods[0], c.velocity[0]) for c in read_curves(saved(text))]
+    assert found == [("love", 1, 2.5), ("rayleigh", 3, 2.25)]
+    with pytest.raises(InputError, match="both look like the period"):
+        read_curves(saved("Love velocity,period,Rayleigh velocity,period\n2.5,1,2.25,3\n"))
+
+
+def test_a_last_row_that_is_cut_short_is_no_footer(saved):
+    for text in ("station lat lon\nA 1.5 2.5\nB 1.5\n", "station,lat,lon\nA,1.5,2.5\nB,1.5\n"):
+        with pytest.raises(InputError, match="line 3"):
+            read_stations(saved(text))
+
+
+def test_codes_that_another_program_took_for_numbers_are_warned_of(saved):
+    with pytest.warns(DataWarning, match=r"line 4: the name '1\.00E\+10'.*spreadsheet"):
+        read_stations(saved(samples.STATIONS.replace("1E10", "1.00E+10")))
+    path = saved("station,lat,lon\n0001,1,2\n1E10,1,2.1\n")
+    with pytest.warns(DataWarning, match="holds numbers.*dtype=str"):
+        read_stations(pd.read_csv(path))
+    assert read_stations(pd.read_csv(path, dtype=str)).station.tolist() == ["0001", "1E10"]
+
+
+def test_a_dataframe_is_written_with_its_text_inert_and_its_gaps_empty(tmp_path):
+    table = pd.DataFrame({"a": ["0001", "NA", "=1", None], "b": [1.5, np.nan, -2, 3]})
+    Frame(table).to_csv(tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text() == "a,b\n0001,1.5\nNA,\n'=1,-2.0\n,3.0\n"
+
+
+def test_a_file_opened_in_the_wrong_encoding_is_refused(saved):
+    path = saved("Período".encode("cp1252"))
+    with path.open(encoding="utf-8") as file, pytest.raises(InputError, match="give its path"):
+        read_curve(file)
+
+
 def test_a_row_of_units(saved):
     curve = read_curve(saved("frequency,velocity,sigma\nHz,m/s,%\n4,250,10\n"))
     assert (curve.velocity[0], curve.sigma[0]) == pytest.approx((0.25, 0.025))
@@ -199,11 +181,21 @@ def test_a_column_that_looks_meant_is_not_dropped_silently(saved):
         ("period,velocity\n1,2\nperiod,velocity,sigma\n3,3,1\n", "line 2: another header"),
         ("# x is the frequency\n1 2.5\n2 2.6\n", "no header"),
         ("period,velocity (knots)\n1,2\n", "unit of 'velocity .knots.' is not known"),
-        ("period,T,velocity\n1,1,2\n", "both look like the period"),
+        ("period,T,velocity\n1,3,2\n", "both look like the period"),
         (gzip.compress(samples.CURVE.encode(), mtime=0)[:-9], "cut short"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "save it as .xlsx"),
         (b"PK\x03\x04 broken", "not a readable .xlsx"),
         (bytes(range(256)), "not a text file"),
+        (b"%PDF-1.4 1 0 obj", "a PDF"),
+        (r"{\rtf1 period,velocity 1,2}", "rich text"),
+        (b"\x89HDF\r\n", "NetCDF or HDF5"),
+        ('[{"period": 1, "velocity": 2}]', "JSON"),
+        ("version https://git-lfs.example/spec/v1\nsize 12\n", "Git LFS pointer"),
+        (zip_of("mimetype", "content.xml"), "save a spreadsheet or a document as .xlsx"),
+        ("period,velocity\n1,2.5 ± 0.1\n", "a column of its own"),
+        ("period,velocity\n1,2.5 km/s\n2,2600.0 m/s\n", "line 3.*not in the unit of its column"),
+        ("period,velocity,sigma\n1,2.5,5%\n2,2.6,0.1\n", "line 3.*not in the unit"),
+        ("period,period,velocity\n1,2,3\n", "they differ; delete one"),
         ("<html>1,2</html>", "XML or HTML"),
         ("1,2" * 9000, "a line has over"),
     ],

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from math import nan
 
 from bayes_seis.data.records import Records
+from bayes_seis.data.source import MAX_TEXT_LENGTH
 from bayes_seis.data.times import NO_TIME, from_nanoseconds
 
 
@@ -14,7 +15,8 @@ class Catalogue:
 
     def __init__(self, name_line: Callable[[int], str]) -> None:
         self._picks, self._origins = Records(name_line), Records(name_line)
-        self.is_open = False
+        self._zeros: dict[int, str] = {}
+        self._named = self.is_open = False
 
     def begin(
         self,
@@ -39,9 +41,11 @@ class Catalogue:
         self.is_open = True
 
     def name(self, name: str) -> None:
-        """Name the event that is open. Blank and 0 are no name."""
+        """Name the event that is open. Blank is no name, nor is 0 unless a count starts at it."""
         if self.is_open and name.strip("0"):
-            self._origins.columns["event"][-1] = name[:200]
+            self._origins.columns["event"][-1], self._named = name[:MAX_TEXT_LENGTH], True
+        elif self.is_open and name:
+            self._zeros[len(self._origins) - 1] = name[:MAX_TEXT_LENGTH]
 
     def end(self) -> None:
         self.is_open = False
@@ -78,6 +82,8 @@ class Catalogue:
     def records(self) -> tuple[Records, Records]:
         """The picks and the origins."""
         picks, origins = self._picks.columns, self._origins.columns
+        if self._named and list(self._zeros) == [0] and origins["event"][0] == "1":
+            origins["event"][0] = self._zeros[0]
         if picks:
             picks["event"] = [origins["event"][number] for number in picks["event"]]
             picks["time"], origins["time"] = (from_nanoseconds(c["time"]) for c in (picks, origins))

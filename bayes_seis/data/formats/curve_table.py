@@ -42,6 +42,7 @@ def read_curves(source: Source) -> list[Records]:
         table.require(*_VALUES, example=example)
     # A slowness beside a velocity is the same curve again.
     places = (table.places("velocity") or table.places("slowness")) + table.places("ellipticity")
+    places = table.distinct(places)
     if len(places) <= 1:
         return [_curve(table, places[0] if places else None, range(len(table.header)))]
     places.sort()
@@ -84,9 +85,7 @@ def _curve(table: Table, place: int | None, own: range) -> Records:
 
     def find(key: str) -> int | None:
         places = [place for place in table.places(key) if place in own]
-        if len(places) > 1:
-            raise table.ambiguity(places)
-        return places[0] if places else None
+        return table.one_of(places) if places else None
 
     sigma_place, lower, upper, cov = map(find, ("sigma", "lower", "upper", "cov"))
     if place is None:
@@ -111,13 +110,26 @@ def _curve(table: Table, place: int | None, own: range) -> Records:
     elif cov is not None and sigma_place is None:
         sigma = table.quantity(cov) * velocity
     if "period" in table or "frequency" in table:
-        periods = surface_waves.periods(table)
+        periods = surface_waves.periods(table, _abscissa(table, own))
     else:
         periods = _periods_from_wavelength(table, velocity, factor, labels["kind"])
     columns = {"periods": periods, "velocity": velocity, "sigma": sigma, **labels}
-    columns |= {"mode": table.numbers("mode"), "name": table.texts("name")}
+    columns |= {"mode": _modes(table), "name": table.texts("name")}
     records = Records(table.source.place, table.lines, columns)
     return records.without(np.isnan(velocity), f"{table.heading(place).text!r} has no value")
+
+
+def _abscissa(table: Table, own: range) -> int:
+    """The periods or frequencies. Curves side by side may each have theirs, to their left."""
+    places = table.places("period") or table.places("frequency")
+    before = [place for place in places if place < own.start]
+    return before[-1] if before and len(places) > 1 else table.one_of(places)
+
+
+def _modes(table: Table) -> Floats:
+    if "mode" in table and {cell.lower() for cell in table.cells("mode")} == {"fundamental"}:
+        return np.zeros(len(table))
+    return table.numbers("mode")
 
 
 def _sigma_from_bounds(table: Table, velocity: Floats, low: Floats, high: Floats) -> Floats:

@@ -24,7 +24,7 @@ from bayes_seis.data.source import Source, require_within_limit
 from bayes_seis.data.table import Table
 
 _HEADER = re.compile(r"#\s*\|\s*Frequency \(Hz\)\s*\|\s*Slowness \(s/m\).*", re.IGNORECASE)
-_NAME = re.compile(r"#\s*Curve name:(.{0,200})")
+_NAME = re.compile(r"#\s*Curve name:(.{0,200})", re.IGNORECASE)
 
 
 def has_curves(source: Source) -> bool:

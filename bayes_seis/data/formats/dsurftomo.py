@@ -15,6 +15,7 @@ from bayes_seis.data import checks
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
 
+BY_WORDS = True
 _SOURCE = re.compile(r"\s*#\s*(-?[\d.]+\s+){2}\d+\s+[12]\s+[01]\s*$")
 _WAVES, _KINDS = {2: "rayleigh", 1: "love"}, {0: "phase", 1: "group"}
 

@@ -10,17 +10,22 @@ import numpy as np
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import instants
 from bayes_seis.data.headings import Column
+from bayes_seis.data.notation import is_number
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
-from bayes_seis.data.times import Times, parse_times
+from bayes_seis.data.times import Times, parse_times, with_dates
+from bayes_seis.errors import InputError
 from forward.arrays import Floats
 
 # Factors that give percent.
 UNITS = {"percent": 1.0, "pct": 1.0, "perc": 1.0, "fraction": 100.0, "frac": 100.0}
 UNITS |= {"permil": 0.1, "permille": 0.1, "ppm": 1e-4}
 _TIME_UNITS = dict.fromkeys(("utc", "gmt", "z", "iso", "s", "ms", "unix", "unixs", "epoch"), 1.0)
-_DVV = "(?:dvv?|deltavv|dvoverv|(?:relative)?vel(?:ocity)?change|cambiodevelocidad)"
+_DVV = (
+    "(?:dvv?|deltavv|dvoverv|(?:relative)?vel(?:ocity)?change"
+    "|(?:cambio|variacion)(?:relativ[oa])?velocidad)"
+)
 _ERROR = "(?:sigma|err|errors?|std|stdev|sd|se|stderr|standarderror|uncertainty|incertidumbre)"
 _CC = "(?:(?:max|mean)?(?:cc|corr|correlation|correlacion)(?:coef|coeff|coefficient)?|coherence)"
 _SIDES = {"negative": "(?:neg|negative|acausal)", "positive": "(?:pos|positive|causal)"}
@@ -32,6 +37,7 @@ COLUMNS = {
     "decimal_year": Column("(time|date|t)?(dec|decimal)?(years?|yr|ano)(dec|decimal)?|.*tvec"),
     "month": Column("month|mes"),
     "day": Column("days?|dia"),
+    "day_of_year": Column("doy|dayofyear|jday|julday|julianday|diajuliano"),
     "dvv": Column(f"(mean)?{_DVV}(mean)?", UNITS),
     "dtt": Column("dtt|deltatt", UNITS),
     "sigma": Column(f"({_DVV}|dtt)?{_ERROR}({_DVV}|dtt)?", UNITS),
@@ -43,8 +49,8 @@ COLUMNS = {
     "smoothing": Column("smoothing(days)?"),
     "station": Column("station|sta|estacion|pair"),
     "component": Column("comp|components?|componente|channel"),
-    "temperature": Column("(air)?temp.*"),
-    "rain": Column("rain.*|precip.*|ppt.*|lluvia"),
+    "temperature": Column("(air)?temp.*", {"c": 1, "f": 1, "k": 1}, spare=True),
+    "rain": Column("rain.*|precip.*|ppt.*|lluvia.*", {"mm": 1, "cm": 1, "m": 1}, spare=True),
 }
 # Unlabelled values that all stay below this could as well be fractions as percent.
 LEAST_PERCENT = 0.03
@@ -90,9 +96,6 @@ def _factor(table: Table, key: str, unit: str | None) -> float:
     text, stated = table.heading(key).text, table.factor(key)
     if "‰" in text:
         stated = UNITS["permil"]
-    if stated is None and any(cell.endswith("%") for cell in table.cells(key)):
-        table.headings[table.places(key)[0]] = table.heading(key)._replace(unit="percent")
-        stated = 1.0
     if unit is not None and stated not in (None, UNITS[unit]):
         raise table.error(f"unit={unit!r} contradicts the column {text!r}")
     if known := stated or UNITS.get(unit or ""):
@@ -110,12 +113,10 @@ def _factor(table: Table, key: str, unit: str | None) -> float:
 
 def _times(table: Table, day_first: bool | None) -> Times:
     if "date" in table and "time" in table:
-        dates, clocks = table.cells("date"), table.cells("time")
+        dates, clocks = table.values("date"), table.values("time")
         if any(re.match(r"\d\d?:\d\d", clock) for clock in clocks):
-            dates = [re.sub(r"[T ]00:00:00$", "", date) for date in dates]
-            return parse_times(
-                [f"{a} {b}".strip() for a, b in zip(dates, clocks, strict=True)], day_first
-            )
+            stamps = with_dates(dates, clocks)
+            return parse_times([a or b for a, b in zip(stamps, dates, strict=True)], day_first)
         key = "date" if table.is_numeric("time") and not table.is_numeric("date") else "time"
     else:
         key = next(key for key in ("date", "time", "decimal_year") if key in table)
@@ -123,7 +124,10 @@ def _times(table: Table, day_first: bool | None) -> Times:
         days = table.cells("day") if "day" in table else ["15"] * len(table)
         parts = zip(table.cells(key), table.cells("month"), days, strict=True)
         return parse_times(["-".join(part) for part in parts])
-    cells = table.cells(key)
+    if key == "decimal_year" and "day_of_year" in table:
+        year_days = zip(table.cells(key), table.cells("day_of_year"), strict=True)
+        return parse_times([f"{year}-{day:0>3}" for year, day in year_days])
+    cells = table.values(key)
     compact = all(re.fullmatch(r"(19|20)\d{6}(\d{6})?|", cell) for cell in cells)
     if compact or not table.is_numeric(key):
         return parse_times(cells, day_first)
@@ -137,10 +141,16 @@ def _drivers(table: Table) -> dict[str, Floats]:
     found = {}
     for place, text in enumerate(table.header):
         key = table.heading(place).key
-        if text and key in ("", "temperature", "rain") and table.is_numeric(place):
+        if not text or key not in ("", "temperature", "rain"):
+            continue
+        try:
             values = table.numbers(place)
-            if np.isfinite(values).any():
-                found[key if len(table.places(key)) == 1 else text] = values
+        except InputError as error:
+            if key or sum(map(is_number, table.cells(place))) > len(table) / 2:
+                checks.announce(f"{error}, so that column is not among the drivers")
+            continue
+        if np.isfinite(values).any():
+            found[key if len(table.distinct(table.places(key))) == 1 else text] = values
     return found
 
 

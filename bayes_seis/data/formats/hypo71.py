@@ -17,9 +17,10 @@ from bayes_seis.data.formats.catalogue import Catalogue
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
 
-_PHASE = re.compile(r".{4}[ A-Za-z?][Pp ].[ \d].[ \d]\d([ \d]\d){4}[ \d.]{4}")
+_PHASE = re.compile(r".{4}[ A-Za-z?][PpSs ].[ \d].[ \d]\d([ \d]\d){4}[ \d.]{4}")
 STATION = re.compile(
-    r".{6}[ \d]\d[ \d][ \d][.\d][ \d]{2}[NS ][ \d]{2}\d[ \d][ \d][.\d][ \d]{2}[EW ]"
+    r".{6}[ \d]\d[ \d][ \d][.\d][ \d]{2}[NS ][ \d]{2}\d[ \d][ \d][.\d][ \d]{2}[EW ]",
+    re.IGNORECASE,
 )
 _NUMBER = re.compile(r"-?\d*\.?\d+\.?")
 
@@ -30,7 +31,7 @@ def has_picks(source: Source) -> bool:
 
 def read_picks(source: Source) -> tuple[Records, Records]:
     catalogue = Catalogue(source.place)
-    lines = source.numbered_lines()
+    lines = source.body()
     if has_stations(source):
         lines = dropwhile(lambda numbered: not _PHASE.match(numbered[1]), lines)
     for number, line in lines:
@@ -49,7 +50,8 @@ def _add_readings(catalogue: Catalogue, card: Card) -> None:
     minute = card.after(card.minute(10, year_digits=2), card.real(66, 70, 2))  # a clock correction
     # A P weight of 9 marks a clock that is good only for S minus P.
     relative = card.integer(8) == 9
-    for phase, remark, seconds in (("P", 5, 20), ("S", 37, 32)):
+    first = "S" if card.text(6).upper() == "S" else "P"  # some programs give S a card of its own
+    for phase, remark, seconds in ((first, 5, 20), ("S", 37, 32)):
         value = card.real(seconds, seconds + 4, 2, blank=nan)
         if not np.isnan(value) and (value != 0 or card.text(remark, remark + 1)):
             catalogue.add(
@@ -80,7 +82,7 @@ def station_cards(source: Source) -> list[Card]:
 
 
 def has_stations(source: Source) -> bool:
-    lines = dropwhile(lambda line: re.match(r"HEAD|RESET|\s*[!#]", line), source.head)
+    lines = dropwhile(lambda line: re.match(r"(?i)HEAD|RESET|\s*[!#]", line), source.head)
     return any(STATION.match(line + " ") for line in list(lines)[:2])
 
 

@@ -7,7 +7,6 @@ followed by `station travel_time weight phase`. A station is `code latitude long
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 from bayes_seis.data.formats import station_table
 from bayes_seis.data.formats.catalogue import Catalogue
@@ -16,6 +15,7 @@ from bayes_seis.data.records import Records, cards
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
 
+BY_WORDS = True
 _EVENT = re.compile(r"\s*#\s*\d{2,4}(\s+\d\d?){4}(\s+-?[\d.]+){4}")
 
 
@@ -49,5 +49,5 @@ def read_picks(source: Source) -> tuple[Records, Records]:
 
 def read_stations(source: Source) -> Records:
     table = Table(source, station_table.COLUMNS)
-    columns = "station,latitude,longitude" + ",elevation_m" * (table.width > 3)
-    return station_table.read_stations(replace(source, columns=columns))
+    table.assume("station,latitude,longitude" + ",elevation_m" * (table.width > 3))
+    return station_table.stations_in(table)

@@ -7,6 +7,8 @@ A blank hemisphere is north or west.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 from math import nan
 
 from bayes_seis.data.formats.catalogue import Catalogue
@@ -17,9 +19,9 @@ _SUMMARY = re.compile(r"(19|20)\d\d([ \d]\d){4}")
 _READING = re.compile(r".{17}(19|20)\d\d([ \d]\d){4}[ \d.-]{5}")
 _STATION = re.compile(r"\S.{4} .. .{4} .[ \d]\d [ \d.]{7}[NS ][ \d]{2}\d [ \d.]{7}([EW ]|$)", re.I)
 _OLD_STATION = re.compile(
-    r".{5}[ \d]\d [ \d]\d[.\d][ \d]{2}[NS ][ \d]{2}\d [ \d]\d[.\d][ \d]{2}[EW ]"
+    r".{5}[ \d]\d [ \d]\d[.\d][ \d]{2}[NS ][ \d]{2}\d [ \d]\d[.\d][ \d]{2}[EW ]", re.I
 )
-_DELAY = re.compile(r"\S.{4} .. [ \d-]{2}\.\d\d( [A-Z]| *$)")
+_DELAY = re.compile(r"\S.{4} .. [ \d-]{2}\.\d\d( [A-Za-z]| *$)")
 _LAYER = re.compile(r"[ \d]\d\.[ \d]{2}[ \d.-]{4,5} *$")
 
 
@@ -54,10 +56,11 @@ def _begin_event(catalogue: Catalogue, card: Card) -> None:
 
 
 def _add_readings(catalogue: Catalogue, card: Card) -> None:
-    """A time counts only with a remark: lines that hold just an amplitude have zeros there."""
+    """P needs its remark. S does without, unless it is a filler such as 0, 60.00 or -99.99."""
     minute = card.minute(18, year_digits=4)
     for phase, remark, weight, seconds in (("P", 14, 17, 30), ("S", 47, 50, 42)):
-        if card.text(remark, remark + 1) and card.text(seconds, seconds + 4):
+        marked = card.text(remark, remark + 1) and card.text(seconds, seconds + 4)
+        if marked or (phase == "S" and max(card.real(seconds, seconds + 4, 2), 0) % 60):
             catalogue.add(
                 card.number,
                 card.text(1, 5),
@@ -81,7 +84,7 @@ def read_stations(source: Source) -> Records:
     is_old = not source.opens_with(_STATION) and source.opens_with(_OLD_STATION)
     for card in cards(source, comments="#*"):
         if is_old:
-            station, network, elevation = card.text(1, 4), card.text(65, 66), card.real(25, 28)
+            station, network, elevation = card.text(1, 4), card.text(67, 68), card.real(25, 28)
             latitude = card.degrees(card.real(6, 7), card.real(9, 13, 2), card.text(14), "NS")
             longitude = card.degrees(card.real(15, 17), card.real(19, 23, 2), card.text(24), "WE")
             delay = card.real(36, 40, 2)
@@ -119,14 +122,23 @@ def read_delays(source: Source) -> Records:
 
 def has_model(source: Source) -> bool:
     """A name, then lines of 2F5.2 whose first depth is 0."""
-    lines = source.head
-    if len(lines) < 2 or _LAYER.match(lines[0]) or not all(map(_LAYER.match, lines[1:])):
+    name, *layers = [card.line for card in islice(_model_cards(source), 2000)] or [""]
+    if not layers or not all(map(_LAYER.match, layers)) or _LAYER.match(name):
         return False
-    return bool(re.fullmatch(r"0*\.?0*", lines[1][5:].strip()))
+    return not layers[0][5:].strip("0. ")
 
 
 def read_model(source: Source) -> Records:
     records = Records(source.place)
-    for card in list(cards(source))[1:]:
-        records.add(card.number, vp=card.real(1, 5, 2), top_km=card.real(6, 10, 2))
+    for row, card in enumerate(_model_cards(source)):
+        if row or _LAYER.match(card.line):
+            records.add(card.number, vp=card.real(1, 5, 2), top_km=card.real(6, 10, 2))
     return records
+
+
+def _model_cards(source: Source) -> Iterator[Card]:
+    """From the name on. It is the last line of a longer title, and may be blank."""
+    if source.title and source.opens_with(_LAYER, within=1):
+        yield Card(source, len(source.title), source.title[-1])
+    if source.head:
+        yield from cards(source)

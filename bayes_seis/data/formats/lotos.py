@@ -17,9 +17,10 @@ from bayes_seis.data.formats.catalogue import Catalogue
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
 
+BY_WORDS = True
 _HOUR = 3600 * 10**9  # In ns.
 _COMMENTS = "#!%"
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _DECIMAL = r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?"
 _EVENT = re.compile(rf"\s*({_NUMBER}\s+){{3}}\d+\s*$")
 _PICK = re.compile(rf"\s*[12]\s+\d+\s+{_NUMBER}\s*$")
@@ -78,8 +79,9 @@ def _exactly(card: Card, count: int, layout: str) -> list[str]:
 
 def has_stations(source: Source) -> bool:
     lines = _opening(source)
-    # A commented header makes it a table.
-    titled = any(re.match(r"\s*[#!%].*\blat", line, re.IGNORECASE) for line in source.head[:20])
+    # A header, even in a comment, makes it a table.
+    above = source.title + [line for line in source.head[:20] if line.lstrip()[0] in _COMMENTS]
+    titled = any(re.search(r"\b(lat|stla|north|norte|y\b)", line, re.IGNORECASE) for line in above)
     return bool(lines) and all(map(_STATION.match, lines)) and (_is_named(source) or not titled)
 
 

@@ -16,11 +16,14 @@ from forward.arrays import Floats
 _SPEED = "(velocity|vel|velocidad|v)"
 
 COLUMNS = {
-    "top": Column("(layer)?top(depth|oflayer)?|depth(to|of)?top|ztop|techo|tope", KILOMETRES),
+    "top": Column(
+        "(layer)?top(depth|oflayer)?|depth(to|of)?top|ztop|(profundidad|prof)?(techo|tope)(capa)?",
+        KILOMETRES,
+    ),
     "depth": Column("depth|dep|z|profundidad|prof", KILOMETRES),
-    "thickness": Column("(layer)?thickness|thick|h|espesor", KILOMETRES),
-    "vp": Column(f"{_SPEED}(de)?(onda)?p|p(wave)?{_SPEED}|alpha|velocity|velocidad", SPEED),
-    "vs": Column(f"{_SPEED}(de)?(onda)?s|s(wave)?{_SPEED}|beta", SPEED),
+    "thickness": Column("(layer)?thickness|thick|h|espesor(capa)?", KILOMETRES),
+    "vp": Column(f"{_SPEED}(ondas?)?p|p(wave)?{_SPEED}|alpha|velocity|velocidad", SPEED),
+    "vs": Column(f"{_SPEED}(ondas?)?s|s(wave)?{_SPEED}|beta", SPEED),
     "vp_vs": Column("vpvs(ratio)?|ratio|razonvpvs"),
     "interpolation": Column("interpolation"),
 }
@@ -37,6 +40,7 @@ def read_model(source: Source) -> Records:
     columns: dict[str, Any] = {"top_km": _tops(table, speed), "vp": table.numbers("vp") * speed}
     if np.isfinite(table.numbers("vs")).any():
         columns["vs"] = table.numbers("vs") * table.speed_factor("vs")
+        _check_vs(table, columns["vp"], columns["vs"])
     elif np.isfinite(table.numbers("vp_vs")).any():
         columns["vp_vs"] = table.numbers("vp_vs")
     if "interpolation" in table:
@@ -48,6 +52,12 @@ def read_model(source: Source) -> Records:
     elif "depth" in table and "top" not in table:
         columns["gradient"] = None  # a depth may be a layer's top or a node
     return Records(source.place, table.lines, columns)
+
+
+def _check_vs(table: Table, vp: Floats, vs: Floats) -> None:
+    if len(vs) > 1 and ((vs > 1.6) & (vs < 2) & (vp > 2.4 * vs)).all():
+        text = table.heading("vs").text
+        table.announce(f'{text!r} looks like Vp/Vs; if so, pass columns={{"{text}": "vp_vs"}}')
 
 
 def _tops(table: Table, speed: float) -> Floats:

@@ -13,18 +13,19 @@ from bayes_seis.data.formats.catalogue import Catalogue
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
 
-_PICK = re.compile(r"\s*(\S+\s+){6}\d{8}\s+\d{1,4}\s+\S+\s+(GAU|BOX|FIX|NONE|\?)\s")
+BY_WORDS = True
+_PICK = re.compile(r"\s*(\S+\s+){6}\d{8}\s+\d{1,4}\s+\S+\s+(GAU|BOX|FIX|NONE|\?)\s", re.I)
 _LAYOUT = "station instrument component onset phase polarity date hhmm seconds GAU error"
 _ANGLE_PARTS = {"LATLON": 1, "LATLONDM": 3, "LATLONDS": 4}
 LAST_GRADIENT_KM = 100.0  # how far down the last layer's gradient is continued
 
 
 def _statements(source: Source, *keywords: str) -> Iterator[Card]:
-    return (card for card in cards(source) if card.line.split()[0] in keywords)
+    return (card for card in cards(source, titled=True) if card.line.split()[0].upper() in keywords)
 
 
 def has_picks(source: Source) -> bool:
-    return source.opens_with(_PICK, within=50) and not source.head[0].startswith("NLLOC")
+    return source.opens_with(_PICK, within=50) and not source.text.lstrip().startswith("NLLOC ")
 
 
 def read_picks(source: Source) -> tuple[Records, Records]:
@@ -32,10 +33,12 @@ def read_picks(source: Source) -> tuple[Records, Records]:
     for number, line in source.numbered_lines():
         if not line.strip():
             catalogue.end()
-        elif line.startswith("PUBLIC_ID"):
+        elif line.upper().startswith("PUBLIC_ID"):
             catalogue.begin(number)
-            catalogue.name(line.removeprefix("PUBLIC_ID").strip().removeprefix("None"))
-        elif not line.lstrip().startswith(("#", "!", "PHASE", "END_")):
+            catalogue.name(line[len("PUBLIC_ID") :].strip().removeprefix("None"))
+        elif number > len(source.title) and not line.lstrip().startswith(
+            ("#", "!", "PHASE", "END_")
+        ):
             _add_pick(catalogue, Card(source, number, line.split(" > ")[0].split("\t>")[0]))
     return catalogue.records()
 
@@ -61,7 +64,7 @@ def _add_pick(catalogue: Catalogue, card: Card) -> None:
 
 
 def has_stations(source: Source) -> bool:
-    return source.opens_with(re.compile(r"\s*(GTSRCE|LOCSRCE)\s"), within=2000)
+    return source.opens_with(re.compile(r"\s*(GTSRCE|LOCSRCE)\s", re.IGNORECASE), within=2000)
 
 
 def read_stations(source: Source) -> Records:
@@ -69,12 +72,12 @@ def read_stations(source: Source) -> Records:
     records, delays = Records(source.place), {}
     for card in _statements(source, "LOCDELAY"):
         _, station, phase, _, delay = card.words(5, "LOCDELAY station phase count delay")[:5]
-        delays[station, phase] = card.parse(delay, "the delay")
+        delays[station, phase.upper()] = card.parse(delay, "the delay")
     for card in _statements(source, "GTSRCE", "LOCSRCE"):
         _, station, kind = card.words(3, "GTSRCE label type")[:3]
-        if kind not in _ANGLE_PARTS:
+        if kind.upper() not in _ANGLE_PARTS:
             raise card.error(f"{kind} positions are not geographic; use LATLON")
-        size = _ANGLE_PARTS[kind]
+        size = _ANGLE_PARTS[kind.upper()]
         values = card.words(5 + 2 * size, "latitude, longitude, depth and elevation")[3:]
         depth, elevation = (card.parse(v, "a height") for v in values[2 * size : 2 * size + 2])
         records.add(
@@ -97,7 +100,9 @@ def _angle(card: Card, words: list[str], letters: str) -> float:
 
 
 def has_model(source: Source) -> bool:
-    return source.opens_with(re.compile(r"\s*LAYER\s+[-+.\d]"), within=2000)
+    # A table may label its rows "Layer 1", but has not all seven numbers after that word.
+    layer = re.compile(r"\s*(LAYER\s+[-+.\d]|(?i:layer)(\s+[-+.\d]\S*){7})")
+    return source.opens_with(layer, within=2000)
 
 
 def read_model(source: Source) -> Records:

@@ -27,12 +27,13 @@ def read_with_obspy(source: Source, reader: str, format: str | None = None) -> A
     if source.is_xml:
         if "<!DOCTYPE" in source.text:
             raise source.error("XML with a DOCTYPE is not read; is this a web page?")
-        # The parser reads the declared encoding, but nothing may stand before the declaration.
-        content = source.content.lstrip()
+        content = _xml(source)
     elif source.is_seed:
         content = source.content
     else:
-        content = source.text.encode("latin-1" if format == "NORDIC" else "utf-8", "replace")
+        content = source.text.encode(errors="replace")
+        if format == "NORDIC":
+            content = "\n".join(line for _, line in source.body()).encode("latin-1", "replace")
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", UserWarning)
@@ -43,6 +44,15 @@ def read_with_obspy(source: Source, reader: str, format: str | None = None) -> A
     if distinct := list(dict.fromkeys(str(remark.message)[:200] for remark in remarks)):
         checks.announce(f"{source.name}: ObsPy remarks: {' | '.join(distinct[:3])}")
     return result
+
+
+def _xml(source: Source) -> bytes:
+    """As it was saved if a code page is declared; else UTF-8, whatever an editor has made of it."""
+    declaration = re.match(r"\s*<\?xml[^>]*>", source.text)
+    stated = declaration[0].lower() if declaration else ""
+    if source.encoding_assumed and "encoding" in stated and "utf" not in stated:
+        return source.content.lstrip()
+    return source.text[len(stated) :].lstrip().encode(errors="replace")
 
 
 def has_stations(source: Source) -> bool:
@@ -84,7 +94,8 @@ def from_inventory(inventory: Any, name: str, time: Any = None) -> Records:
 
 
 def has_picks(source: Source) -> bool:
-    return source.is_xml or _is_nordic(source) or source.opens_with(_OTHER_CATALOGUES)
+    opening = source.title + source.head[:5]
+    return source.is_xml or _is_nordic(source) or any(map(_OTHER_CATALOGUES.match, opening))
 
 
 def _is_nordic(source: Source) -> bool:
@@ -98,6 +109,8 @@ def read_picks(source: Source) -> tuple[Records, Records]:
 
 
 def from_catalog(events: Any, name: str, named: bool = True) -> tuple[Records, Records]:
+    from bayes_seis.data.formats.quakeml import event_name
+
     catalogue = Catalogue(lambda number: f"{name}, event {number}")
     unusable = 0
     for number, event in enumerate(events, start=1):
@@ -108,7 +121,7 @@ def from_catalog(events: Any, name: str, named: bool = True) -> tuple[Records, R
         size = _real(getattr(magnitude, "mag", None))
         catalogue.begin(number, time, place[0], place[1], place[2] / 1000, size)
         if named and event.resource_id:
-            catalogue.name(str(event.resource_id))
+            catalogue.name(event_name(str(event.resource_id)))
         used = {str(a.pick_id): a for a in origin.arrivals} if origin else {}
         phases = {str(a.pick_id): a.phase for o in event.origins for a in o.arrivals}
         for pick in event.picks:

@@ -12,6 +12,7 @@ from math import nan
 from bayes_seis.data.records import Records, cards
 from bayes_seis.data.source import Source
 
+BY_WORDS = True
 _NAME = re.compile(r"([CG])Disp\.(?:T\.)?(?:([^-_.]+)[-_]([^-_.]+)\.)?", re.IGNORECASE)
 
 

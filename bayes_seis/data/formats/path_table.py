@@ -30,13 +30,15 @@ def _end(number: int, mark: str, role: str, sac: str, name: str) -> dict[str, Co
         f"latitude_{number}": Column(pattern("latitude|latitud|lat") + f"|{sac}la", NORTH),
         f"longitude_{number}": Column(pattern("longitude|longitud|long|lon") + f"|{sac}lo", EAST),
         f"station_{number}": Column(pattern("station|sta|estacion|name") + f"|{name}|{role}"),
-        f"elevation_{number}": Column(pattern("elevation|elev|elevacion") + f"|{sac}el", METRES),
+        f"elevation_{number}": Column(
+            pattern("elevation|elev|elevacion|altura|cota") + f"|{sac}el", METRES
+        ),
     }
 
 
 COLUMNS = {
-    **_end(1, "1|a", "source|src|sta1|station1", "ev", "evtname"),
-    **_end(2, "2|b", "receiver|rec|sta2|station2", "st", "staname"),
+    **_end(1, "1|a", "source|src|sta1|station1|fuente|estacion1", "ev", "evtname"),
+    **_end(2, "2|b", "receiver|rec|sta2|station2|receptor|estacion2", "st", "staname"),
     "sigma_time": Column("(traveltime|ttime|time|tt)(sigma|std|error|err)|sigmatime", SECONDS),
     **surface_waves.COLUMNS,
     "travel_time": Column("traveltime|ttime|time|tt|tiempo(deviaje)?", SECONDS),
@@ -82,7 +84,9 @@ def read_paths(source: Source) -> Records:
     columns |= {"velocity_km_s": velocity, "sigma_km_s": sigma, "distance_km": distance}
     columns |= surface_waves.labels(table, key)
     if "period" in table or "frequency" in table:
-        columns["period_s"] = surface_waves.periods(table)
+        columns["period_s"] = surface_waves.periods(
+            table, "period" if "period" in table else "frequency"
+        )
     weight = table.numbers("weight")
     if len(np.unique(weight[weight > 0])) > 1:
         table.announce("the weights are not used; give errors in a column sigma_km_s")
@@ -112,7 +116,9 @@ def _period_columns(table: Table) -> dict[int, float]:
     """The period of each column, from a line "# Periods: 2 5 10" or from headings such as "5s"."""
     for line in table.title:
         if listed := _LISTED_PERIODS.match(line):
-            periods = re.findall(r"\d+\.?\d*", listed[1])
+            # A comma is a decimal mark only where something else separates the periods.
+            commas = re.fullmatch(r"[\s;]*(\d+(,\d+)?[\s;]+)+\d+(,\d+)?[\s;]*", listed[1])
+            periods = re.findall(r"\d+\.?\d*", listed[1].replace(",", "." if commas else " "))
             if table.width < 4 + len(periods):
                 raise table.error(f"{len(periods)} periods are listed for {table.width} columns")
             return {4 + place: float(period) for place, period in enumerate(periods)}

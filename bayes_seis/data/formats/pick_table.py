@@ -13,20 +13,24 @@ from bayes_seis.data.picks import quality_from_weight
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
-from bayes_seis.data.times import Times, parse_times, utc
+from bayes_seis.data.times import Times, not_a_time, parse_times, utc, with_dates
 from forward.arrays import Floats
 
-_TIME = "(time|datetime|timestamp|arrival|arrivaltime|pick|tiempo|hora|llegada)"
+_TIME = "(time|datetime|timestamp|arrival|arrivaltime|pick|tiempo|hora|llegada|arribo)"
 _ORIGIN = "(origin|event)"
 
 COLUMNS = {
-    "event": Column("(event|evento|ev|eq|quake|sismo)(id|no|number|name|index|idx)?|idevento"),
+    "event": Column(
+        "(event|evento|ev|eq|quake|sismo)(id|no|number|name|index|idx)?|(id|numero|n)evento"
+    ),
     "network": Column(NETWORK),
     "station": Column(STATION),
     "channel": Column("channel|chan|cha|component|comp|canal|componente"),
     "phase": Column("phase(type|hint|name)?|fase|onda"),
     "type": Column("type|tipo"),
-    "time": Column(f"(phase|pick|peak)?{_TIME}|utc|fecha(y)?hora|(hora|tiempo)dellegada", UTC),
+    "time": Column(
+        f"(phase|pick|peak)?{_TIME}|utc|fecha(y)?hora|(hora|tiempo)(llegada|arribo)", UTC
+    ),
     "date": Column("date|fecha", UTC),
     "year": Column("year|yr|ano"),
     "month": Column("month|mo|mes"),
@@ -36,7 +40,7 @@ COLUMNS = {
     "second": Column("seconds?|sec|segundos?|seg"),
     "p_time": Column(f"p{_TIME}|{_TIME}p|tp", UTC),
     "s_time": Column(f"s{_TIME}|ts", UTC),
-    "travel_time": Column("traveltime|tt", SECONDS),
+    "travel_time": Column("traveltime|tt|tiempoviaje", SECONDS),
     "sigma": Column(
         "(pick|time)?(sigma|std|error|err|uncertainty|unc)|incertidumbre|incerteza", SECONDS
     ),
@@ -44,7 +48,7 @@ COLUMNS = {
     "weight": Column("weight|wt|peso"),
     "weight_fraction": Column("weightfraction"),
     "polarity": Column("polarity|firstmotion|polaridad"),
-    "origin_time": Column(f"{_ORIGIN}time|(tiempo|hora)(de)?origen", UTC),
+    "origin_time": Column(f"{_ORIGIN}time|(tiempo|hora)origen", UTC),
     "origin_latitude": Column(f"{_ORIGIN}(latitude|lat)|evla", NORTH),
     "origin_longitude": Column(f"{_ORIGIN}(longitude|lon)|evlo", EAST),
     "origin_depth": Column(f"{_ORIGIN}depth|evdp", KILOMETRES),
@@ -71,8 +75,8 @@ def read_picks(source: Source, day_first: bool | None = None) -> tuple[Records, 
             with table.naming_rows():
                 since = utc(table.quantity("travel_time"), "the travel time")
             columns["time"] = origin_time + (since - np.datetime64(0, "ns"))
-        elif "time" not in table and all(key in table for key in _CALENDAR):
-            columns["time"] = _calendar_times(table)
+        elif calendar := _calendar(table):
+            columns["time"] = _calendar_times(table, calendar)
         else:
             table.require("time", example=_EXAMPLE)
             columns["time"] = _times(table, "time", day_first)
@@ -86,8 +90,8 @@ def read_picks(source: Source, day_first: bool | None = None) -> tuple[Records, 
     origins = {
         "event": columns["event"],
         "time": origin_time,
-        "latitude": table.quantity("origin_latitude"),
-        "longitude": table.quantity("origin_longitude"),
+        "latitude": table.angles("origin_latitude", "latitude"),
+        "longitude": table.angles("origin_longitude", "longitude"),
         "depth_km": table.quantity("origin_depth"),
         "magnitude": table.numbers("origin_magnitude"),
     }
@@ -108,26 +112,33 @@ def _times(table: Table, key: str, day_first: bool | None) -> Times:
     if key not in table:
         return np.full(len(table), np.datetime64("NaT", "ns"))
     table.factor(key)  # refuses a heading such as "time (local)"
-    stamps = table.texts(key).tolist()
+    stamps = table.values(key)
     with table.naming_rows():
-        if table.is_numeric(key) and not (table.numbers(key) > 1e13).any():
-            seconds = table.numbers(key)
-            checks.refuse(
-                seconds < 1e8,
-                lambda i: f"{stamps[i]} is not a date and time; write 2024-01-31T08:27:28.04",
-            )
-            return utc(seconds, key)
         if "date" in table:
-            dates = [date.removesuffix("T00:00:00") for date in table.cells("date")]
-            stamps = [
-                f"{date} {clock}" if ":" in clock[:3] else clock
-                for date, clock in zip(dates, stamps, strict=True)
-            ]
-        return parse_times(stamps, day_first, need_seconds=True)
+            stamps = with_dates(table.values("date"), stamps)
+        if stamps != table.values(key) or not table.is_numeric(key):
+            return parse_times(stamps, day_first, need_seconds=True)
+        numbers = table.numbers(key)
+        if (numbers > 1e13).any():  # 20210314082758.04
+            return parse_times(stamps, day_first, need_seconds=True)
+        checks.refuse(
+            numbers < 1e8, lambda i: f"{stamps[i]} is not a date and time; {not_a_time(numbers[i])}"
+        )
+        return utc(numbers / 1000 if (numbers > 1e11).any() else numbers, key)
 
 
-def _calendar_times(table: Table) -> Times:
-    parts = zip(*(table.numbers(key).tolist() for key in _CALENDAR), strict=True)
+def _calendar(table: Table) -> list[str]:
+    """The columns from year to second, if they hold the time. "Hora" is the time or the hour."""
+    keys = list(_CALENDAR)
+    if "time" in table:
+        if "hour" in table or table.heading("time").name != "hora":
+            return []
+        keys[3] = "time"
+    return keys if all(key in table for key in keys) else []
+
+
+def _calendar_times(table: Table, keys: list[str]) -> Times:
+    parts = zip(*(table.numbers(key).tolist() for key in keys), strict=True)
     stamps = ["{:g}-{:g}-{:g} {:g}:{:02g}:{:.9f}".format(*row) for row in parts]
     with table.naming_rows():
         return parse_times(stamps)

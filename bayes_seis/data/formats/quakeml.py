@@ -68,6 +68,14 @@ def new_event(name: str) -> qml.Event:
     return event
 
 
+def event_name(identifier: str) -> str:
+    """The name that `new_event` made an identifier of; any other identifier is its own name."""
+    escaped = identifier.removeprefix(f"{ROOT}/event/")
+    if escaped == identifier:
+        return identifier
+    return re.sub(r"\(((?:10|[0-9a-f])?[0-9a-f]{1,4})\)", lambda m: chr(int(m[1], 16)), escaped)
+
+
 def new_pick(row: Any, identifier: str, rejected: bool) -> qml.Pick:
     """From a row of a DataFrame with the columns of `Picks`."""
     codes = [row.network, row.station, None, row.channel or None]

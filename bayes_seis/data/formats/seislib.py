@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from bayes_seis.data.formats.path_table import COLUMNS, ENDS
+from bayes_seis.data.headings import recognise
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Source
 from bayes_seis.data.table import Table
@@ -15,7 +16,10 @@ _ROW = re.compile(r"\s*([-+.\deE]+\s+){4}[-+.\deE]+\s*$")
 
 
 def has_paths(source: Source) -> bool:
-    return source.opens_with(_ROW, within=1)
+    headings = re.split(r"[\s,;|]+", " ".join(source.title))
+    if sum(bool(recognise(heading, COLUMNS)) for heading in headings[-200:]) > 3:
+        return False
+    return bool(source.head) and source.by_words().opens_with(_ROW, within=1)
 
 
 def read_paths(source: Source) -> Records:

@@ -14,8 +14,8 @@ from bayes_seis.errors import InputError
 from forward.arrays import Floats
 
 METRES = {unit: 1000 * factor for unit, factor in KILOMETRES.items()}
-STATION = "(station|sta|stn|stat|estacion|est)(code|name|id)?|stnm|kstnm|codigo(de)?estacion"
-NETWORK = "(network|net)(code)?|knetwk|red"
+STATION = "(station|sta|stn|stat|estacion|est)(code|name|id)?|k?stnm|(codigo|cod|nombre|id)estacion"
+NETWORK = "(network|net)(code)?|knetwk|(codigo)?red"
 _LATITUDE, _LONGITUDE = "(latitude|latitud|lat)", "(longitude|longitud|long|lon|lng)"
 _DELAY = "(delay|correction|corr|retardo|correccion)"
 
@@ -50,12 +50,16 @@ def read_stations(source: Source, utm_zone: str | None = None) -> Records:
     table = Table(source, COLUMNS)
     if table.unnamed:
         _assume_columns(table, utm_zone)
+    return stations_in(table, utm_zone)
+
+
+def stations_in(table: Table, utm_zone: str | None = None) -> Records:
     if "easting" in table and "northing" in table and "latitude" not in table:
         latitude, longitude = _from_utm(table, utm_zone)
     else:
         latitude, longitude = _angles(table, "latitude", "NS"), _angles(table, "longitude", "EWO")
     columns = {"latitude": latitude, "longitude": longitude, "elevation_m": _elevations(table)}
-    return Records(source.place, table.lines, _codes_and_delays(table) | columns)
+    return Records(table.source.place, table.lines, _codes_and_delays(table) | columns)
 
 
 def read_delays(source: Source) -> Records:
@@ -118,7 +122,11 @@ def _sixtieths(table: Table, key: str) -> Floats:
 
 def _from_utm(table: Table, utm_zone: str | None) -> tuple[Floats, Floats]:
     if utm_zone is None and "zone" not in table:
-        raise table.error("easting and northing need their UTM zone, as in utm_zone='19S'")
+        x, y = (table.heading(key).text for key in ("easting", "northing"))
+        raise table.error(
+            f"{x!r} and {y!r} need their UTM zone, as in utm_zone='19S'; if they are degrees, "
+            f'pass columns={{"{x}": "longitude", "{y}": "latitude"}}'
+        )
     zones = table.texts("zone") if utm_zone is None else np.full(len(table), str(utm_zone))
     east, north = table.quantity("easting"), table.quantity("northing")
     with table.naming_rows():

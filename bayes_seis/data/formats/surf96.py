@@ -14,6 +14,7 @@ from bayes_seis.data.formats.surface_waves import label
 from bayes_seis.data.records import Records, cards
 from bayes_seis.data.source import Source
 
+BY_WORDS = True
 _LINE = re.compile(r"\s*SURF96\s+\w\s+\w\s", re.IGNORECASE)
 _LAYOUT = "SURF96 wave kind flag mode period velocity error"
 
@@ -24,7 +25,7 @@ def has_curves(source: Source) -> bool:
 
 def read_curves(source: Source) -> list[Records]:
     records = Records(source.place)
-    for card in cards(source, comments="#"):
+    for card in cards(source, comments="#", titled=True):
         if not _LINE.match(card.line):
             if not records:
                 continue

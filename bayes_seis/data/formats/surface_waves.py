@@ -55,11 +55,11 @@ def labels(table: Table, place: Key) -> dict[str, checks.Texts]:
     return found
 
 
-def periods(table: Table) -> Floats:
-    """From the period column, or else the frequency column."""
-    if "period" in table:
-        return table.quantity("period")
-    frequency = table.quantity("frequency")
+def periods(table: Table, place: Key) -> Floats:
+    """From a column of periods or of frequencies."""
+    if table.heading(place).key == "period":
+        return table.quantity(place)
+    frequency = table.quantity(place)
     with table.naming_rows():
         checks.refuse(frequency <= 0, lambda i: f"the frequency is {frequency[i]:g} Hz")
     return 1 / frequency

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from itertools import islice
 from math import nan
 
@@ -12,9 +13,10 @@ from bayes_seis.data.formats.catalogue import Catalogue
 from bayes_seis.data.records import Card, Records, cards
 from bayes_seis.data.source import Source
 
-_EVENT = re.compile(r"([ \d]\d){3} ([ \d]\d){2} [ \d.-]{5} [ \d.]{7}[NS] [ \d.]{8}[EW]")
+_EVENT = re.compile(r"([ \d]\d){3} ([ \d]\d){2} [ \d.-]{5} [ \d.]{7}[NS] [ \d.]{8}[EW]", re.I)
 _STATION_FORMAT = re.compile(r"\s*\(a(\d),f\d\.\d,a1", re.IGNORECASE)
-_POSITION = re.compile(r" *([\d.]+)([NS]) *([\d.]+)([EW])(.*)")
+_POSITION = re.compile(r" *([\d.]+)([NS]) *([\d.]+)([EW])(.*)", re.IGNORECASE)
+_ONE_READING = re.compile(r"  (\S+) +([PSpsMm-]) +(\d) +(-?[\d.]+)")
 _LAYER_COUNT = re.compile(r"\s*(\d{1,3})(\s+[^\s\d.-]|\s*$)")
 
 
@@ -35,8 +37,7 @@ def read_picks(source: Source) -> tuple[Records, Records]:
                 origin,
                 card.degrees(card.real(19, 25, 4), 0, card.text(26), "NS"),
                 card.degrees(card.real(28, 35, 4), 0, card.text(36), "WE"),
-                card.real(37, 43, 2, blank=nan),
-                card.real(44, 50, 2, blank=nan),
+                *_depth_and_magnitude(card),
             )
             catalogue.name(card.line.partition("EVID:")[2].strip())
         elif catalogue.is_open:
@@ -46,22 +47,31 @@ def read_picks(source: Source) -> tuple[Records, Records]:
     return catalogue.records()
 
 
+def _depth_and_magnitude(card: Card) -> list[float]:
+    """VELEST writes them one column to the left of where it reads them."""
+    shift = bool(card.text(44)) and card.text(41) != "."
+    return [card.real(first + shift, first + 6 + shift, 2, blank=nan) for first in (37, 44)]
+
+
 def _add_readings(catalogue: Catalogue, card: Card, origin: int) -> None:
-    """Groups of station, phase, weight and travel time: (a4,a1,i1,f6.2), or a5 or a6."""
-    line = card.line.rstrip()
-    for letters in (4, 5, 6):
-        if re.fullmatch(rf"(.{{{letters}}}[PSpsMm-][ \d][ \d.-]{{6}})+", line):
-            break
-    else:
-        raise card.error("expected groups of station, phase, weight and time, as in ABCDP0  3.54")
-    for start in range(1, len(line), letters + 8):
-        at = start + letters
+    for station, letter, weight, travel in _readings(card):
         # VELEST's - is an S minus P time, and its m a reflection from the Moho.
-        phase = {"-": "S-P", "m": "PmP", "M": "PmP"}.get(card.text(at), card.text(at))
-        time = card.after(origin, card.real(at + 2, at + 7, 2))
-        catalogue.add(
-            card.number, card.text(start, at - 1), phase, time, quality=card.integer(at + 1)
-        )
+        phase = {"-": "S-P", "m": "PmP", "M": "PmP"}.get(letter, letter)
+        seconds = card.parse(travel, "the travel time") / (1 if "." in travel else 100)
+        catalogue.add(card.number, station, phase, card.after(origin, seconds), quality=int(weight))
+
+
+def _readings(card: Card) -> list[tuple[str, ...]]:
+    """Station, phase, weight and travel time: (a4,a1,i1,f6.2), or a5 or a6; or one a line."""
+    line = card.line.rstrip()
+    if alone := _ONE_READING.fullmatch(line):
+        return [alone.groups()]
+    for letters in (4, 5, 6):
+        group = rf"(.{{{letters}}})([PSpsMm-])([ \d])([ \d.-]{{6}})"
+        if re.fullmatch(f"(?:{group})+", line):
+            found = re.findall(group, line)
+            return [(code.strip(), a, b.strip() or "0", t.strip()) for code, a, b, t in found]
+    raise card.error("expected groups of station, phase, weight and time, as in ABCDP0  3.54")
 
 
 def has_stations(source: Source) -> bool:
@@ -93,13 +103,19 @@ def read_stations(source: Source) -> Records:
 
 def has_model(source: Source) -> bool:
     """A title, then a count of layers."""
-    lines = source.head
-    return len(lines) > 2 and bool(_LAYER_COUNT.match(lines[1])) and len(lines[2].split()) > 1
+    lines = [card.line for card in islice(_model_cards(source), 2)] if source.head else []
+    return len(lines) > 1 and bool(_LAYER_COUNT.match(lines[0])) and len(lines[1].split()) > 1
+
+
+def _model_cards(source: Source) -> Iterator[Card]:
+    """Below the title, which is the first line whatever it holds."""
+    words = source.by_words()
+    titled = source.title and words.opens_with(_LAYER_COUNT, within=1)
+    return islice(cards(words, comments="#"), 0 if titled else 1, None)
 
 
 def read_model(source: Source) -> Records:
-    remaining = cards(source, comments="#")
-    next(remaining, None)
+    remaining = _model_cards(source)
     p, s = Records(source.place), Records(source.place)
     for layers, counter in zip((p, s), remaining, strict=False):
         stated = _LAYER_COUNT.match(counter.line)

@@ -24,21 +24,31 @@ def parse(
 
     "table" takes what no other format claims, and every file whose columns the user names.
     `options` that are not None go to the format, which must have a use for them.
+    A format that is `BY_WORDS` sees the file with blanks between its values, however it was saved.
     """
     if format is not None:
         name = checks.choice(format, "format", list(formats))
     elif source.columns is not None or source.frame is not None or source.is_workbook:
         name = "table"
     else:
-        tests = {name: getattr(module, f"has_{what}", None) for name, module in formats.items()}
-        name = next((name for name, test in tests.items() if test and test(source)), "table")
+        name = next((name for name in formats if _claims(formats[name], what, source)), "table")
     read = getattr(formats[name], f"read_{what}")
     given = {key: value for key, value in options.items() if value is not None}
     if unused := given.keys() - inspect.signature(read).parameters.keys():
         raise source.error(f"{min(unused)}= has no meaning for the {name} format")
     # What overflows or divides by zero here is refused, by its row, in the constructors.
     with np.errstate(all="ignore"):
-        return read(source, **given)
+        return read(_view(formats[name], source), **given)
+
+
+def _claims(format: ModuleType, what: str, source: Source) -> bool:
+    test = getattr(format, f"has_{what}", None)
+    return test is not None and test(_view(format, source))
+
+
+def _view(format: ModuleType, source: Source) -> Source:
+    # With its head read, the source has its lines, which every view then shares.
+    return source.by_words() if getattr(format, "BY_WORDS", False) and source.head else source
 
 
 def is_from_obspy(source: Any) -> bool:
@@ -71,7 +81,9 @@ def fill_labels(source: Source, records: Records, wave: str | None, kind: str | 
 def _unstated(source: Source, key: str, given: str | None) -> str:
     value, pattern, contrary = _HINTS[key]
     title = takewhile(lambda line: len(re.findall(r"\d[.,]\d", line)) < 2, source.head[:10])
-    text = " ".join(word for line in (source.file_name, *title) for word in words(line))
+    text = " ".join(
+        word for line in (source.file_name, *source.title, *title) for word in words(line)
+    )
     if given == value or not re.search(pattern, text) or re.search(contrary, text):
         return given or _DEFAULTS[key]
     outcome = (

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import number
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import DvvSeries
 from bayes_seis.data.formats import dvv_table
 from bayes_seis.data.records import Records
 from bayes_seis.data.source import Columns, Source, load
-from bayes_seis.errors import InputError
 
 
 def read_dvv(
@@ -76,8 +75,7 @@ def read_dvv(
 
 
 def _flagged(file: Source, records: Records, least: float) -> checks.Texts:
-    if not (isinstance(least, numbers.Real) and -1 <= float(least) <= 1):
-        raise InputError(f"min_correlation is {least!r}; give a coefficient such as 0.7")
+    number(least, "min_correlation", "a coefficient such as 0.7", -1, 1)
     correlation, flag = records.columns["correlation"], records.columns["flag"]
     if np.isnan(correlation).all():
         raise file.error("min_correlation is given, but there is no correlation column")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -88,24 +89,24 @@ def read_stations(
         return Stations(**records.columns)
 
 
-def _codes(records: Records) -> list[tuple[str, str]]:
+def _codes(records: Records, case: Callable[[str], str] = str) -> list[tuple[str, str]]:
     networks, stations = (
         checks.texts(records.columns.get(key, ""), key, len(records)).tolist()
         for key in ("network", "station")
     )
-    return list(zip(networks, stations, strict=True))
+    return list(zip(map(case, networks), map(case, stations), strict=True))
 
 
 def _add_delays(stations: Records, delays: Records) -> None:
     """Replace the delays of the stations that the delay file lists."""
     by_code: dict[tuple[str, str], int] = {}
     by_name: dict[str, set[int]] = {}
-    for row, (network, station) in enumerate(_codes(delays)):
+    for row, (network, station) in enumerate(_codes(delays, str.upper)):
         if by_code.setdefault((network, station), row) == row:
             for name in (station, network + station, f"{network}.{station}"):
                 by_name.setdefault(name, set()).add(row)
     rows = np.full(len(stations), -1)
-    for place, (network, station) in enumerate(_codes(stations)):
+    for place, (network, station) in enumerate(_codes(stations, str.upper)):
         rows[place] = by_code.get((network, station), by_code.get(("", station), -1))
         if rows[place] < 0 and not network and station in by_name:
             if len(by_name[station]) > 1:
