@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_seis.data import checks
+from bayes_seis.data import agreement, checks
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
@@ -82,7 +82,8 @@ def prepare(
     again = np.diff(key[rows], prepend=-1) == 0
     status[rows[again]] = "repeat"
     rows = rows[~again]
-    _report(picks, status)
+    _report(picks, stations, status)
+    agreement.check_origins(picks, stations[np.unique(station[rows])])
 
     stamps = picks.time.view(np.int64)
     rows = rows[np.lexsort((stamps[rows], event[rows]))]
@@ -126,13 +127,14 @@ def _errors_by_code(given: Any) -> Floats:
     return errors
 
 
-def _report(picks: Picks, status: checks.Texts) -> None:
+def _report(picks: Picks, stations: Stations, status: checks.Texts) -> None:
     lost = collections.Counter(picks.station[status == "no station"].tolist())
     if lost:
         names = ", ".join(f"{name} ({count})" for name, count in lost.most_common(8))
         checks.announce(
             f"{lost.total():,} of {len(picks):,} picks are left out because their station is not "
             f"among the stations: {names}{', ...' if len(lost) > 8 else ''}"
+            + agreement.changed_code(lost, stations)
         )
     if repeats := int((status == "repeat").sum()):
         checks.announce(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayes_seis.data import checks
+from bayes_seis.data import agreement, checks
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.data.velocity_grid import VelocityGrid
 from bayes_seis.data.velocity_model import VelocityModel
@@ -17,7 +17,7 @@ FARTHEST = 3000.0  # km from the volume. Beyond, waves dive far beneath any crus
 
 
 def check_model(model: object, arrivals: Arrivals) -> None:
-    """Refuse a model that cannot predict these arrivals."""
+    """Refuse a model that cannot predict these arrivals; warn of one that contradicts them."""
     if not isinstance(model, VelocityModel | VelocityGrid):
         raise InputError(
             f"model must be a VelocityModel or a VelocityGrid, not {type(model).__name__}; "
@@ -28,6 +28,12 @@ def check_model(model: object, arrivals: Arrivals) -> None:
             f"there are {arrivals.phase.sum():,} S picks, but the velocity model has no Vs; "
             "give it a ratio, as with vp_vs=1.73 (--vp-vs), or leave the S picks out"
         )
+    p, stations = arrivals.phase == 0, arrivals.stations[arrivals.station]
+    agreement.check_moveout(
+        model, stations[p], *(a[p] for a in (arrivals.event, arrivals.time, arrivals.sigma))
+    )
+    if isinstance(model, VelocityGrid):
+        agreement.check_grid(model, stations)
 
 
 def build_tables(
