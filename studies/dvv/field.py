@@ -16,8 +16,10 @@ ERUPTION = "2021-07-01", "2021-12-31"
 
 def ljr(options: argparse.Namespace) -> None:
     folder = bs.find_data("ljr-correlations-dvv")
-    correlations = bs.read_correlations(folder / "substacks").select(component=["EN", "EZ", "NZ"])
-    correlations.first[:] = correlations.second[:] = "CI.LJR"  # The files give only its position.
+    station = bs.Stations("LJR", 34.8076, -118.8678, network="CI")  # The files do not name it.
+    correlations = bs.read_correlations(folder / "substacks", station).select(
+        component=["EN", "EZ", "NZ"]
+    )
     other = bs.read_dvv(folder / "CI.LJR.csv", "percent").to_dataframe().set_index("time")
     early, default = bs.measure_dvv(correlations, (2, 4), (2, 8)), bs.measure_dvv(correlations)
     for label, series in {"2-4 Hz, 2-8 s": early, "defaults": default, **default.parts}.items():

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import distance_azimuth
@@ -16,6 +16,7 @@ from bayes_seis.data.times import utc
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 from bayes_seis.measure.arguments import rows_in
+from bayes_seis.measure.waveforms.conditioning import Array
 from bayes_seis.measure.waveforms.notes import Notes
 from forward.arrays import Floats
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
     from bayes_seis.plot.style import Panels, Where, Width
 
-Array = NDArray[Any]
 _PER_ROW = (
     *("first", "second", "component", "windows", "_rows"),
     *("position_1", "position_2", "distance_km", "azimuth", "back_azimuth"),

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_seis.data.coordinates import distance_azimuth
 from bayes_seis.data.readers.stations import read_stations
-from bayes_seis.data.stations import Stations
+from bayes_seis.data.stations import NEARBY_KM, Stations
 from bayes_seis.errors import InputError
 from bayes_seis.measure.correlation.correlations import Array, Correlations
 from bayes_seis.measure.correlation.store import HEADER, Key, Store, stations_at
@@ -26,9 +27,12 @@ from bayes_seis.measure.waveforms.notes import Notes
 MOST_BYTES = 4e9  # Of imported stacks, which are held in memory.
 _HDF5 = b"\x89HDF"
 _PAIR = re.compile(r"(?:^|_)([A-Za-z0-9]{1,2}\.[A-Za-z0-9]+)_([A-Za-z0-9]{1,2}\.[A-Za-z0-9]+)")
+_STATION = re.compile(r"([A-Z0-9]{1,2}\.[A-Z0-9]{3,5})(?:\.h5(?:\.gz)?)?")
 _BARE_PAIR = re.compile(r"(?:COR_)?([A-Za-z0-9]+)[_-]([A-Za-z0-9]+)(?:[._].*)?")
 _INSTANT = r"(\d{4})_(\d\d)_(\d\d)_(\d\d)_(\d\d)_(\d\d)"
 _SPAN = re.compile(f"{_INSTANT}T{_INSTANT}")
+
+Place = tuple[float, float, float]  # Latitude, longitude and elevation.
 
 
 class Record(NamedTuple):
@@ -41,7 +45,7 @@ class Record(NamedTuple):
     interval: float
     values: Array
     windows: float
-    places: dict[str, tuple[float, float, float]]
+    places: dict[str, Place]
 
 
 def read_correlations(
@@ -50,9 +54,10 @@ def read_correlations(
     """Correlations from the folder that `correlate` wrote, or from SAC or NoisePy's ASDF files.
 
     `source` is a file, a pattern, a folder or a list. In SAC files the event is the first station.
-    `stations` gives positions in place of the headers', and `component`, such as "ZZ", what SAC
-    headers do not. `reverse` is for files in which a wave from the first station to the second
-    arrives at a negative lag. Arrays go to `Correlations` itself.
+    `stations` gives positions in place of the headers', and names where the files hold only
+    positions. `component`, such as "ZZ", is for SAC headers that lack it. `reverse` is for files
+    in which a wave from the first station to the second arrives at a negative lag. Arrays go to
+    `Correlations` itself.
     """
     sources = [source] if isinstance(source, str | os.PathLike) else source
     if not isinstance(sources, list | tuple | Iterator):
@@ -76,10 +81,11 @@ def read_correlations(
                 raise InputError(f"the files hold over {MOST_BYTES / 1e9:g} GB; read fewer at once")
     if not records:
         raise InputError(" ".join([f"{source}: found no correlation.", *notes.lines()]))
+    if stations is not None and not isinstance(stations, Stations):
+        stations = read_stations(stations)
+    records = _named(records, stations, notes)
     if stations is None:
         stations = stations_at(place for record in records for place in record.places.items())
-    elif not isinstance(stations, Stations):
-        stations = read_stations(stations)
     result = _assemble(records, stations, reverse, notes)
     notes.warn()
     result.notes = notes
@@ -186,13 +192,39 @@ def _centred(records: list[Record], notes: Notes) -> list[Record]:
     return [r._replace(first_lag=r.first_lag + r.interval, values=r.values[2:]) for r in records]
 
 
-def _asdf_names(group: str, path: Path, places: list[tuple[float, float, float]]) -> list[str]:
+def _asdf_names(group: str, path: Path, places: list[Place]) -> list[str]:
     """From the group, the file's name or its two folders; failing those, from the positions."""
     folders = "_".join(path.absolute().parts[-3:-1])
     for text in (group, path.name, path.parent.name, folders):
         if named := _PAIR.search(text):
             return list(named.groups())
-    return [f"{north:+.4f}{east:+.4f}".replace(".", "_") for north, east, _ in places]
+    for text in (path.name, path.parent.name) if places[0] == places[1] else ():
+        if named := _STATION.fullmatch(text):
+            return [named[1]] * 2
+    return [_place_name(place) for place in places]
+
+
+def _place_name(place: Place) -> str:
+    return f"{place[0]:+.4f}{place[1]:+.4f}".replace(".", "_")
+
+
+def _named(records: list[Record], stations: Stations | None, notes: Notes) -> list[Record]:
+    """Give the stations that are known only by position the code of the one that stands there."""
+    places = dict(place for record in records for place in record.places.items())
+    codes = {}
+    for name, place in places.items():
+        if name != _place_name(place):
+            continue
+        if stations is not None:
+            km = distance_azimuth(*place[:2], stations.latitude, stations.longitude)[0]
+            if len(near := np.unique(stations.codes[km <= NEARBY_KM])) == 1:
+                codes[name] = str(near[0])
+                continue
+        notes.add("no name", name, "named by its position; `stations` with one there names it")
+    keys = [
+        (codes.get(a, a), codes.get(b, b), letters) for a, b, letters in (r.key for r in records)
+    ]
+    return [record._replace(key=key) for record, key in zip(records, keys, strict=True)]
 
 
 def _assemble(

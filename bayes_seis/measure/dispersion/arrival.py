@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from bayes_seis.measure.waveforms.conditioning import Array
 
 BANDS_AN_OCTAVE = 4
 RIDGE_ALPHA = 12.0  # Of the Gaussian filters exp(-alpha (f / centre - 1)²) that find the arrival.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_seis.measure.waveforms import Archive, Instruments, Notes, runs_of, segments
-from bayes_seis.measure.waveforms.conditioning import PASSBAND, Array, Segment, stamp
+from bayes_seis.measure.waveforms.conditioning import PASSBAND, Array, Segment, flat_runs, stamp
 from bayes_seis.measure.waveforms.instruments import upward
 
 LOWEST_HZ = 1.0  # Records keep what is above this, or above the trigger's band if that is lower.
@@ -103,9 +103,7 @@ def _stretches(traces: Sequence[Any], name: str, low: float, notes: Notes) -> It
             notes.add("rate too low", name, f"picking needs {LOWEST_RATE:g} samples a second")
             continue
         good = np.ones(len(samples), dtype=bool)
-        changes = np.diff(samples[1:] == samples[:-1], prepend=False, append=False)
-        edges = np.flatnonzero(changes).reshape(-1, 2)
-        for a, b in edges[edges[:, 1] - edges[:, 0] >= max(PADDING_S * rate, 50)].tolist():
+        for a, b in flat_runs(samples, max(PADDING_S * rate, 50)):
             good[a : b + 1] = False
             notes.add("gap", name, f"{(b - a) / rate:.3g} s filled at {stamp(start + a / rate)}")
         for a, b in runs_of(good):

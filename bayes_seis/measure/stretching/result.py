@@ -31,8 +31,7 @@ class Part(NamedTuple):
     window: tuple[float, float]
 
     def __str__(self) -> str:
-        band = "{:g}-{:g} Hz".format(*self.band) if self.band else "unfiltered"
-        return "{}, {:.4g}-{:.4g} s".format(band, *self.window)
+        return "{}, {:.4g}-{:.4g} s".format(_band_name(self.band), *self.window)
 
 
 class Shared(NamedTuple):
@@ -134,9 +133,7 @@ class DvvMeasurement(DvvSeries):
 
         layers = depth.layers_of(vs, thickness)
         bands = dict.fromkeys(part.band for part in self._labels)
-        found = {
-            str(Part(b, (0, 0))).split(",")[0]: depth.kernel(layers, _frequency(b)) for b in bands
-        }
+        found = {_band_name(b): depth.kernel(layers, _frequency(b)) for b in bands}
         grid = np.linspace(0, max(kernel.depth_of(0.999) for kernel in found.values()), 401)
         columns = {name: np.interp(grid, k.depth, k.per_km, right=0) for name, k in found.items()}
         return pd.DataFrame(columns, index=pd.Index(grid, name="depth_km"))
@@ -169,11 +166,15 @@ class DvvMeasurement(DvvSeries):
             crop = slice(int(np.abs(rows.lags).argmin()), crop.stop)
         scaled = traces.filtered(scaled, 1 / rows.sampling_rate, band)[:, crop]
         name = f"{rows.first[row]} {rows.component[row]}" if rows.is_auto[row] else rows.names[row]
-        title = f"{name}, {str(self._labels[0]).split(',')[0]}"
+        title = f"{name}, {_band_name(band)}"
         shown = self, scaled, rows.lags[crop], windows, title
         return style.render(
             plot_stretching, *shown, path=path, axes=axes, width=width, synthetic=self.synthetic
         )
+
+
+def _band_name(band: Band) -> str:
+    return "{:g}-{:g} Hz".format(*band) if band else "unfiltered"
 
 
 def _frequency(band: Band) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_seis.arguments import positive
+from bayes_seis.arguments import number, positive
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import DAY, stamp
 from bayes_seis.engine.workers import Workers
@@ -69,11 +69,8 @@ def measure_dvv(
         raise InputError(f"max_stretch is {stretch:g}; give up to {MOST_STRETCH} percent")
     if not (5 <= positive(trials, "trials") <= 100_000 and trials % 1 == 0):
         raise InputError(f"trials is {trials!r}; give a whole number from 5 to 100,000")
-    if (
-        min_correlation is not None
-        and not abs(checks.floats(min_correlation, "min_correlation", 1)) <= 1
-    ):
-        raise InputError(f"min_correlation is {min_correlation!r}; give a coefficient such as 0.7")
+    if min_correlation is not None:
+        number(min_correlation, "min_correlation", "a coefficient such as 0.7", -1, 1)
     chosen = request.chosen_bands(rows, bands)
     limits = request.chosen_windows(
         rows, windows, chosen, side, stretch, positive(velocity, "velocity")

@@ -37,6 +37,13 @@ def runs_of(mask: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def flat_runs(samples: Array, least: float) -> list[list[int]]:
+    """The first and the last sample of each run of one value that spans `least` intervals."""
+    edges = np.flatnonzero(np.diff(samples[1:] == samples[:-1], prepend=False, append=False))
+    runs = edges.reshape(-1, 2)
+    return runs[runs[:, 1] - runs[:, 0] >= least].tolist()
+
+
 def segments(traces: Sequence[Any], notes: Notes) -> list[Segment]:
     """One channel's traces as unbroken stretches of live samples, in order of time.
 
@@ -151,9 +158,7 @@ def _live(segment: Segment, name: str, notes: Notes) -> list[Segment]:
         detail = f"{(b - a) / rate:.4g} s at {stamp(start + a / rate)}" + ", interpolated" * short
         notes.add("gap", name, detail)
     longest = min(max(FLAT_SAMPLES, FLAT_SECONDS * rate), len(samples) - 1)
-    edges = np.flatnonzero(np.diff(samples[1:] == samples[:-1], prepend=False, append=False))
-    flat = edges.reshape(-1, 2)
-    for a, b in flat[flat[:, 1] - flat[:, 0] >= longest].tolist():
+    for a, b in flat_runs(samples, longest):
         good[a : b + 1] = False
         detail = f"constant for {(b + 1 - a) / rate:.5g} s from {stamp(start + a / rate)}"
         notes.add("dead channel", name, detail)

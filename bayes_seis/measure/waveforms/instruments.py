@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import io
 import math
 import os
 import re
@@ -192,7 +191,7 @@ def _pole_zero_blocks(file: Source) -> list[tuple[str, Epoch]]:
     blocks: list[dict[str, Any]] = [{}]
     roots: list[complex] = []
     listed = 0
-    for number, line in enumerate(io.StringIO(file.text, newline=None), start=1):
+    for number, line in file.numbered_lines():
         words, comment = line.upper().split(), _COMMENT.match(line.strip().upper())
         key = comment[1] if comment else words[0] if _KEYWORD.match(line) else None
         if key and (key in blocks[-1] or (comment and "CONSTANT" in blocks[-1])):
@@ -212,9 +211,8 @@ def _pole_zero_blocks(file: Source) -> list[tuple[str, Epoch]]:
                 roots[listed] = complex(float(real), float(imaginary))
                 listed += 1
         except (ValueError, IndexError):
-            raise InputError(
-                f"{file.name}, line {number}: {line.strip()[:40]!r} does not fit a pole-zero file"
-            ) from None
+            message = f"{line.strip()[:40]!r} does not fit a pole-zero file"
+            raise file.error(message, number) from None
     return [_pole_zero_epoch(file, block) for block in blocks if block]
 
 

@@ -135,6 +135,16 @@ def test_noisepy_stacks_and_substacks(tmp_path):
     assert c.names.tolist() == ["XX.A-XX.B ZN"] and c.windows.tolist() == [[3, 4]]
 
 
+def test_a_noisepy_station_is_named_by_its_folder_or_by_the_station_at_its_position(tmp_path):
+    (tmp_path / "XX.AAA").mkdir()
+    for folder in (tmp_path, tmp_path / "XX.AAA"):
+        write_asdf(folder / "stack.h5", {"Allstack_linear/ZZ": pulse(0)}, latR=10.0)
+    assert bs.read_correlations(tmp_path / "XX.AAA").names.tolist() == ["XX.AAA-XX.AAA ZZ"]
+    assert bs.read_correlations(tmp_path / "stack.h5", PAIR).names.tolist() == ["XX.A-XX.A ZZ"]
+    with pytest.warns(bs.DataWarning, match="named by its position; `stations`"):
+        assert bs.read_correlations(tmp_path / "stack.h5").position_1[0, 0] == 10
+
+
 def test_noisepy_puts_lag_zero_one_sample_after_the_middle(tmp_path):
     stack = np.where(np.arange(201) == 101, 0, 0.1 + pulse(2.1))
     write_asdf(tmp_path / "XX.A_XX.B.h5", {"Allstack_linear/ZZ": stack})
