@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 import tomllib
 from typing import Any
 
 import bayes_seis
-from bayes_seis.data.source import load
+from bayes_seis.data.source import Source, load
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 from bayes_seis.problems.comparison.named import KIND_OF_INVERSION, named_prior
@@ -24,6 +25,14 @@ FAMILIES = {
 _PARTS = ("Uniform", "LogUniform", "Gaussian", "Poisson", "FixedLayer", "GaussianFieldPrior")
 TYPES = (*dict.fromkeys(FAMILIES.values()), *_PARTS)
 MOST_CHARACTERS = 1_000_000
+_SLIPS = {
+    r"^\s*\[": 'put a name with spaces or accents in quotes, as in ["my prior"]',
+    r"^[^=]*$": "write name = value, and begin a title or a note with #",
+    r"=\s*\(": "write a pair in square brackets, as in [1.5, 4.5]",
+    r"\d,\d|;": "write numbers with a decimal point, and lists with commas",
+    r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
+    r"=\s*[A-Za-z‘]": 'put text in straight double quotes, as in "volcano"',
+}
 
 
 def read_priors(path: PathLike, inversion: str) -> dict[str, Any]:
@@ -33,23 +42,41 @@ def read_priors(path: PathLike, inversion: str) -> dict[str, Any]:
         raise source.error(
             f"the file has over {MOST_CHARACTERS:,} characters; is it one of priors?"
         )
-    if source.encoding_assumed:
-        raise source.error("its letters could be read in several ways; save it as UTF-8")
     try:
-        tables = tomllib.loads(source.text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise source.error(f"this is not TOML: {error}") from None
+        # A word processor turns quotation marks into curly ones.
+        tables = tomllib.loads(re.sub("[“”]", '"', source.text))
+    except (ValueError, RecursionError) as error:
+        raise source.error(f"this is not TOML: {error}{_advice(source, error)}") from None
+    for name in tables if source.encoding_assumed else ():
+        if not name.isascii():
+            source.announce(
+                f"{name!r} was read as {source.encoding_assumed}; if wrong, save as UTF-8"
+            )
     priors = {}
     for name, table in tables.items():
         if not isinstance(table, dict):
             raise source.error(f"{name} belongs to no prior; begin each with a line [its name]")
         try:
-            priors[name] = _prior(table, inversion)
+            priors[name] = _prior(_in_lower_case(table), inversion)
         except InputError as error:
             raise source.error(f"in [{name}], {error}") from None
     if not priors:
         raise source.error("it holds no prior; begin each with a line [its name]")
     return priors
+
+
+def _advice(source: Source, error: Exception) -> str:
+    """What the line at fault would be in TOML."""
+    at = re.search(r"line (\d+)", str(error))
+    line = source.lines[int(at[1]) - 1] if at else source.text.rstrip().rpartition("\n")[2]
+    return next((f"; {advice}" for slip, advice in _SLIPS.items() if re.search(slip, line)), "")
+
+
+def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
+    lowered = {k.lower(): _in_lower_case(v) if isinstance(v, dict) else v for k, v in table.items()}
+    if len(lowered) < len(table):
+        raise InputError("a key is given twice, in different letter case")
+    return lowered
 
 
 def _prior(table: dict[str, Any], inversion: str) -> Any:
@@ -73,9 +100,10 @@ def value_of(value: Any) -> Any:
     arguments = {key: value_of(own) for key, own in value.items() if key != "type"}
     if "type" not in value:
         return arguments
-    if value["type"] not in TYPES:
+    kind = next((name for name in TYPES if name.lower() == str(value["type"]).lower()), None)
+    if kind is None:
         raise InputError(f"type is {value['type']!r}; give one of {', '.join(TYPES)}")
-    family = getattr(bayes_seis, value["type"])
+    family = getattr(bayes_seis, kind)
     fields = {field.name: field for field in dataclasses.fields(family)}
     for key in sorted(arguments.keys() - fields.keys()):
         raise InputError(f"a {family.__name__} has no {key!r}; it has {', '.join(fields)}")

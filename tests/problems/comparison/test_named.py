@@ -85,6 +85,10 @@ def test_a_file_of_priors(tmp_path, encoding):
         ("# None yet.", "holds no prior"),
         ("vs = [1, 4]", "vs belongs to no prior"),
         ("[a]\nmax_depth = 1,5", "not TOML.*line 2"),
+        ("[a]\nvp_vs = 1,75", "decimal point"),
+        ("[a]\nvs = (1, 4)\n", "square brackets"),
+        ("My priors\n[a]\n", "begin a title or a note with #"),
+        ("[my prior]\n", "in quotes"),
         ("[a]\ndepth = 3", r"in \[a\], a ProfilePrior has no 'depth'"),
         ("[a]\nvs = {type = 'load'}", "type is 'load'"),
         ("[a]\nvs = {type = 'Uniform', low = 1}", "incomplete"),
@@ -97,10 +101,13 @@ def test_a_faulty_file_of_priors(tmp_path, text, message):
         read_priors(file, "invert_profile")
 
 
-def test_a_file_of_priors_in_a_code_page_is_refused(tmp_path):
-    (file := tmp_path / "priors.toml").write_text(PRIORS, "cp1252")
-    with pytest.raises(bs.InputError, match="save it as UTF-8"):
-        read_priors(file, "invert_profile")
+def test_a_file_of_priors_from_a_word_processor(tmp_path):
+    (file := tmp_path / "priors.toml").write_text(PRIORS, "utf-8")
+    expected = read_priors(file, "invert_profile")
+    typed = PRIORS.replace('"basin"', "“Basin”").replace("max_depth", "Max_Depth")
+    file.write_text(typed.replace("Uniform", "uniform"), "cp1252")
+    with pytest.warns(bs.DataWarning, match="'Año, firm' was read as Windows-1252"):
+        assert read_priors(file, "invert_profile") == expected
 
 
 def test_the_command(sites, tmp_path, monkeypatch, capsys):
