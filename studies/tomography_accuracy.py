@@ -5,14 +5,13 @@ import dataclasses
 import numpy as np
 
 import bayes_seis as bs
-from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.posterior.tomography_grid import TomographyGrid
 from bayes_seis.posterior.tomography_times import Medium, Sources
 from bayes_seis.problems.tomography.synthetic import on_nodes
 from forward.hypocentre.batches import times_and_gradients
 
 MODEL = bs.VelocityModel([-1, 3, 10, 20, 35], [5.0, 5.8, 6.3, 6.7, 7.3], vp_vs=1.76)
-GRID = TomographyGrid(bs.MapGrid(LocalFrame(0, 0), -30, -30, 2, (31, 31)), -2, 2, 22)
+GRID = TomographyGrid(bs.MapGrid(bs.LocalFrame(0, 0), -30, -30, 2, (31, 31)), -2, 2, 22)
 
 
 def checkerboard(x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> tuple[np.ndarray, float]:

@@ -56,4 +56,5 @@ def main(folder: Path = HERE, quick: bool = False) -> bs.Posterior:
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv)
+    quick = "--quick" in sys.argv
+    main(HERE / "output" / "quick" if quick else HERE, quick)

@@ -13,7 +13,6 @@ import numpy as np
 from sources import REDOUBT_PRIOR, redoubt
 
 import bayes_seis as bs
-from bayes_seis.data.coordinates import LocalFrame
 from forward.hypocentre import first_arrival_times
 
 
@@ -87,7 +86,7 @@ def compare(
 ) -> np.ndarray:
     """For each event: its picks, its outliers, and the distance between the distributions."""
     result = bs.locate(picks, stations, model, prior, earth_flattening=False, seed=1, threads=1)
-    frame, used = LocalFrame(*prior.centre), result.residuals().query("status == 'used'")
+    frame, used = bs.LocalFrame(*prior.centre), result.residuals().query("status == 'used'")
     rows = []
     for event, own in used.groupby("event", sort=False):
         site = stations[stations.index_of(own["network"], own["station"])]

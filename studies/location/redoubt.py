@@ -16,6 +16,9 @@ import sources
 import bayes_seis as bs
 from bayes_seis.data.coordinates import distance_azimuth
 
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from studies.palette import shrink
+
 
 def main(quick: bool = False, figures: Path = sources.HERE) -> Any:
     picks, stations, model = sources.redoubt()
@@ -46,7 +49,7 @@ def main(quick: bool = False, figures: Path = sources.HERE) -> Any:
     kept.plot(figures / "redoubt.png")
     kept.plot_residuals(figures / "redoubt_residuals.png")
     for name in ("redoubt.png", "redoubt_residuals.png"):
-        sources.shrink(figures / name)
+        shrink(figures / name)
     return result
 
 

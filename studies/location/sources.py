@@ -41,14 +41,6 @@ def gaussian(model_error: float) -> dict[str, Any]:
     return {"noise": "gaussian", "earth_flattening": False, **errors}
 
 
-def shrink(path: Path) -> None:
-    """Rewrite a PNG file with a palette."""
-    from PIL import Image
-
-    with Image.open(path) as image:
-        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-
-
 REDOUBT_PRIOR = bs.LocationPrior((60.49, -152.75), 15, (-3, 20))
 CALAVERAS_PRIOR = bs.LocationPrior((37.29, -121.67), 15, (0, 30))
 ALASKA_PRIOR = bs.LocationPrior((61, -150), 100, (-5, 100))

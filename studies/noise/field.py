@@ -109,8 +109,8 @@ def reported(paths: bs.Paths) -> bs.Paths:
 def main(quick: bool = False, output: Path = HERE / "output") -> None:
     iceland().plot(output / "iceland.png")
     if not quick:
-        feidong()[0].plot(output / "feidong.png")
-        swiss()[0].plot_pair("SULZ", "VDL", "love", output / "swiss_love.png")
+        feidong()[0].plot().figure.savefig(HERE / "feidong.png", dpi=130)
+        swiss()[0].plot_pair("SULZ", "VDL", "love").figure.savefig(HERE / "swiss_love.png", dpi=130)
         fournaise()[0].plot(output / "fournaise.png")
         rainier().plot(output / "rainier.png")
 

@@ -15,8 +15,11 @@ import numpy as np
 
 import bayes_seis as bs
 from bayes_seis.data.coordinates import distance_azimuth
-from bayes_seis.measure.picking import read_sac_stations
 
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from studies.palette import shrink
+
+HERE = Path(__file__).parent
 FIRST, SECOND = "2010.01.18-17.03.51", "2010.01.20-08.10.27"
 VP_VS = 1.8
 LISTED = re.compile(r"(\w+) +(\d\d)([ \d]\d\.\d\d)N +(\d\d)([ \d]\d\.\d\d)E +(\d+)")
@@ -85,7 +88,7 @@ def run(folder: Path, name: str, output: Path, quick: bool) -> float:
 
     with tempfile.TemporaryDirectory() as files, tarfile.open(folder / f"{name}.tar.gz") as packed:
         packed.extractall(files, filter="data")
-        headers = read_sac_stations(files)
+        headers = bs.read_sac_stations(files)
         if not quick:
             distance("SAC headers alone", picked(headers), headers, folder, name)
             distance(
@@ -93,21 +96,19 @@ def run(folder: Path, name: str, output: Path, quick: bool) -> float:
             )
         stations = with_listed(headers, folder)
         picks = picked(stations)
-        figure = bs.plot_picks(files, picks).figure
-    output.mkdir(exist_ok=True)
-    figure.savefig(output / f"corinth_{picks.events[0]}.png", dpi=80)
+        if name == SECOND:
+            bs.plot_picks(files, picks).figure.savefig(output / "corinth.png", dpi=150)
+            shrink(output / "corinth.png")
     compare_picks(picks, cards)
     return distance("all positions", picks, stations, folder, name)
 
 
 def main(output: Path, quick: bool = False) -> float:
-    """Returns the distance for the second event."""
+    """Returns the distance for the second event, whose figure goes in `output`."""
     folder = bs.find_data("corinth-2010-waveforms")
     return [run(folder, name, output, quick) for name in (FIRST, SECOND)[quick:]][-1]
 
 
 if __name__ == "__main__":
-    main(
-        Path(__file__).with_name("output"),
-        "--quick" in sys.argv,
-    )
+    quick = "--quick" in sys.argv
+    main(HERE / "output" if quick else HERE, quick)

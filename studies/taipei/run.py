@@ -110,4 +110,5 @@ def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv)
+    quick = "--quick" in sys.argv
+    main(HERE / "output" / "quick" if quick else HERE, quick)

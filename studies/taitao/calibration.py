@@ -48,13 +48,11 @@ def synthetic_picks(size: int, outliers: float, seed: int) -> tuple[bs.Picks, pd
     return picks, pd.DataFrame(truth, np.arange(size).astype(str))
 
 
-def coverage(
-    size: int, outliers: float, likelihood: str, seed: int = 1
-) -> tuple[pd.DataFrame, Any]:
+def coverage(size: int, outliers: float, noise: str, seed: int = 1) -> tuple[pd.DataFrame, Any]:
     """The percentage of 90 % intervals that hold the truth, inside the network and outside it."""
     picks, truth = synthetic_picks(size, outliers, seed)
     result = bs.locate(
-        picks, STATIONS, MODEL, PRIOR, noise=likelihood, synthetic=True, seed=seed, threads=1
+        picks, STATIONS, MODEL, PRIOR, noise=noise, synthetic=True, seed=seed, threads=1
     )
     found = result.catalogue().loc[truth.index].rename(columns=lambda c: c.removesuffix("_km"))
     held = {
@@ -63,21 +61,21 @@ def coverage(
     }
     groups = pd.DataFrame(held).groupby(np.where(truth["inside"], "inside", "outside"))
     table = (100 * groups.mean()).assign(events=groups.size())
-    print(f"\nSynthetic, {outliers:.0%} outliers, {likelihood} likelihood. {result.verdict}")
+    print(f"\nSynthetic, {outliers:.0%} outliers, {noise} noise. {result.verdict}")
     print(table.round(1).to_string(), flush=True)
     return table, result
 
 
 def main(quick: bool = False) -> None:
     size = 100 if quick else 3000
-    for outliers, likelihood in (
+    for outliers, noise in (
         (0, "robust"),
         (0, "gaussian"),
         (0.1, "robust"),
         (0.1, "gaussian"),
     ):
-        result = coverage(size, outliers, likelihood)[1]
-        if (outliers, likelihood, quick) == (0.1, "robust", False):
+        result = coverage(size, outliers, noise)[1]
+        if (outliers, noise, quick) == (0.1, "robust", False):
             table = result.catalogue().query("ambiguous and n_outliers > 0")
             result.plot_event(table.index[0]).figure.savefig(HERE / "two_modes.png", dpi=130)
 

@@ -32,7 +32,7 @@ BOUNDS = ["median", "5%", "95%"]
 def invert_published(**controls: int) -> bs.Posterior:
     """One step a station, about which its bands and windows scatter by one unknown deviation."""
     rows = DROPS.index.get_indexer(PUBLISHED["station"])
-    steps = bs.Parameter("step", bs.Gaussian(0, 1), size=len(DROPS), units="percent")
+    steps = bs.Parameter("step", bs.Gaussian(0, 1), size=len(DROPS), units="%")
     noise = bs.Noise(level=bs.LogUniform(0.01, 1))
     target = bs.Target(lambda step: step[rows], PUBLISHED["step"].values, noise=noise)
     return bs.invert(bs.Problem([steps], [target]), temperatures=1, **controls)

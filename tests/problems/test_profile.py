@@ -319,21 +319,6 @@ def test_the_noise_level_is_inferred():
     assert level.quantile(0.01) < np.sqrt(np.mean(noise**2)) < level.quantile(0.99) < 0.08
 
 
-@pytest.mark.parametrize("name", ["nz_wghs_rayleigh_0.txt", "Oysand_dc.txt"])
-@pytest.mark.filterwarnings("ignore::bayes_seis.errors.DataWarning")
-@unconverged
-def test_soil_curves_are_fitted_untuned(field_data, name):
-    """studies/soil runs these to convergence."""
-    curve = bs.read_curve(field_data / "site-dispersion-curves" / "real" / name)
-    result = bs.invert_profile(curve, seed=1, max_steps=8000)
-    residuals = (
-        result.predicted - result.observed_data
-    ).rayleigh_phase / result.constant_data.rayleigh_phase_sigma
-    assert float((residuals**2).mean()) < 1
-    assert float(result["vp_vs"].max()) > 8  # Wet soil.
-    assert result.plot()["vs"].get_ylabel() == "Depth (m)"
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
