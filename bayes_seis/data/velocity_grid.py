@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_seis.data import checks, slips
 from bayes_seis.data.coordinates import LocalFrame, wrap_longitude
 from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 from forward.arrays import Floats, Floats3
 
 MOST_NODES = 200  # Along an axis that has to be resampled evenly.
@@ -127,6 +128,7 @@ def _velocities(
     axes: tuple[Floats, ...], order: str, vp: Any, vs: Any, vp_vs: Any
 ) -> tuple[Floats3, Floats3 | None]:
     shape = tuple(len(axis) for axis in axes)
+    require_memory(32 * math.prod(shape), f"a grid of shape {shape}", "use a wider spacing")
 
     def field(values: Any, name: str) -> Floats3:
         if np.shape(values) not in ((), shape):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,6 +23,11 @@ def _bytes(things: Iterable[Any]) -> int:
     return sum(getattr(thing, "nbytes", 0) for thing in things)
 
 
+def room_for(controls: Controls, usual: int) -> int:
+    """The most draws that a chain keeps: the `usual` number, or what the target needs."""
+    return 2 * max(usual // 2, math.ceil(4 * controls.target_ess / controls.chains))
+
+
 def check_run(program: Program, controls: Controls, seed: int, rungs: int, room: int) -> None:
     """Refuse chains of `rungs` replicas, each with `room` for draws, if they will not fit."""
     problem, sketch = program.problem, program.problem.sketch
@@ -32,21 +38,29 @@ def check_run(program: Program, controls: Controls, seed: int, rungs: int, room:
     if sketch:
         components, values = sketch.shape
         state += components * values * (2 * COPIES * sketch.pictures + 8 * (1 + components))
+    many, room = room * controls.chains >= FEW_DRAWS, min(room, controls.max_steps or room)
     if controls.sampler == "emcee":
         room = max(room, EMCEE_STEPS * 4 * model // 8)
 
-    def check() -> None:
-        require_memory(
-            controls.chains * (state + COPIES * room * (draw + 8 * rungs)),
-            f"{controls.chains:,} chains of up to {room:,} draws",
-            "lower target_ess, chains or temperatures, or store fewer unknowns, cells or points",
-        )
-
-    check()  # What follows has to make some of it.
-    if room * controls.chains >= FEW_DRAWS:
+    _require(controls, rungs, room, state, draw)  # What follows has to make some of it.
+    if many:
         state += rungs * sum(_bytes(leaves(memory(1))) for memory in memories)
         draw += draw if sketch else _quantity_bytes(program, seed)
-        check()
+        _require(controls, rungs, room, state, draw)
+
+
+def check_ahead(controls: Controls, state: int, draw: int) -> None:
+    """For a problem that is slow to set up: the least bytes of one replica, and of one draw."""
+    rungs = controls.temperatures or 1
+    _require(controls, rungs, room_for(controls, 0), rungs * state, draw)
+
+
+def _require(controls: Controls, rungs: int, room: int, state: int, draw: int) -> None:
+    require_memory(
+        controls.chains * (state + COPIES * room * (draw + 8 * rungs)),
+        f"{controls.chains:,} chains of up to {room:,} draws",
+        "lower target_ess, chains or temperatures, or store fewer unknowns, cells or points",
+    )
 
 
 def _quantity_bytes(program: Program, seed: int) -> int:

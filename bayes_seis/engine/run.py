@@ -23,7 +23,7 @@ from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.convergence import Assessment, assess, complaint
 from bayes_seis.engine.diagnostics import FEWEST_DRAWS
 from bayes_seis.engine.evidence import Evidence
-from bayes_seis.engine.footprint import check_run
+from bayes_seis.engine.footprint import check_run, room_for
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.problem import Problem, Quantities
 from bayes_seis.engine.progress import Progress
@@ -153,8 +153,7 @@ class Run:
 
     def open(self) -> None:
         """Start the chains, or take them from the checkpoint."""
-        wanted = math.ceil(4 * self.controls.target_ess / self.controls.chains)
-        room = 2 * max(self.schedule.draws // 2, wanted)
+        room = room_for(self.controls, self.schedule.draws)
         header = None
         if self.path is not None:
             self.fingerprint = self.problem.fingerprint()

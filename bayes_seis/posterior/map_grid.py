@@ -12,6 +12,7 @@ import numpy as np
 from bayes_seis.data.coordinates import LocalFrame, unit_vectors
 from bayes_seis.data.paths import Paths
 from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 from forward.arrays import Floats, Floats2, Ints, ShortInts
 from forward.jit import kernel
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 ENDS = ("latitude_1", "longitude_1", "latitude_2", "longitude_2")
 MAX_NODES = 100_000
+NODE_BYTES, STEP_BYTES = 1000, 200  # What a map takes for a node, and for a spacing along a ray.
 MAX_RADIUS_KM = 5000.0
 DEFAULT_NODES = (600, 20_000)  # Within these, a grid has three nodes for four pairs of stations.
 SEGMENT_KM = 200.0  # A great circle is straight over this length in the map's frame.
@@ -124,6 +126,10 @@ class MapGrid:
         """
         from scipy.sparse import csr_array
 
+        nodes_and_rays = math.prod(self.shape) * NODE_BYTES
+        nodes_and_rays += (paths.distance_km / self.spacing + 2).sum() * STEP_BYTES
+        what = f"{len(paths):,} rays across {math.prod(self.shape):,} nodes"
+        require_memory(nodes_and_rays, what, "give a wider spacing, or fewer paths")
         points, starts = great_circles(self.frame, paths)
         if not (inside := self.holds(*points.T)).all():
             outside = np.flatnonzero(~np.logical_and.reduceat(inside, starts[:-1]))

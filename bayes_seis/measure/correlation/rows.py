@@ -12,9 +12,11 @@ import numpy as np
 from bayes_seis.data.coordinates import distance_azimuth
 from bayes_seis.data.stations import Stations
 from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 
 CROSS = ("ZZ", "RR", "TT", "ZR", "RZ", "ZT", "TZ", "RT", "TR")
 AUTO = ("ZZ", "NN", "EE", "ZN", "ZE", "NE")
+ROW_BYTES = 4000  # A row and a day's work on it, with the fewest lags that are of any use.
 _NEEDS = {"Z": "Z", "N": "N", "E": "E", "R": "NE", "T": "NE"}
 
 Channel = tuple[str, str]  # A station, and Z, N or E.
@@ -54,6 +56,9 @@ def plan_rows(
         return rows, longest
     north, east, names = stations.latitude, stations.longitude, stations.codes.tolist()
     distance, azimuth = distance_azimuth(north[:, None], east[:, None], north, east)
+    near = (np.count_nonzero(distance <= max_distance) - len(names)) // 2
+    each = len(components or range(max(map(len, letters.values())) ** 2))
+    require_memory(near * each * ROW_BYTES, f"{near:,} pairs", "give a shorter `max_distance`")
     for i, j in itertools.combinations(np.argsort(names).tolist(), 2):
         if distance[i, j] > max_distance:
             continue

@@ -35,7 +35,7 @@ from bayes_seis.problems.location.times import build_tables, check_model
 
 BATCH = 32  # Events in a job, and in a file of the checkpoint.
 PICK_VALUES = 2_000_000  # Draws of each pick's fit are thinned to about this many in all.
-DRAW_BYTES = 3 * 36  # Of an event: in the result, its file, and what a query makes of it.
+DRAW_BYTES = 4 * 36  # Of an event: in the result, its file, and what a query makes of it.
 BURIED = 0.1  # km below sea level. Hardly any land lies lower.
 
 

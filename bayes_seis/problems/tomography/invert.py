@@ -11,6 +11,7 @@ from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.engine.controls import Controls
+from bayes_seis.engine.footprint import check_ahead
 from bayes_seis.engine.run import run
 from bayes_seis.errors import DataWarning, InputError
 from bayes_seis.posterior import assemble
@@ -25,6 +26,7 @@ from bayes_seis.problems.tomography.problem_rounds import Rounds
 from bayes_seis.problems.tomography.survey import Survey, split_options
 
 DEFAULTS = {"time_budget": 3600}
+NODE_BYTES = 160  # The least that a chain holds for a node: its fields, their sums and pictures.
 APPROXIMATIONS = [
     "times linearised about the mean model and hypocentres, plus their mean departure from that",
     "normal priors stand for the hypocentres' box, and draws outside it are mirrored",
@@ -64,6 +66,7 @@ def invert_tomography(
     if empirical_bayes and not isinstance(stated.vp, GaussianFieldPrior):
         raise InputError("empirical_bayes is for a GaussianFieldPrior; leave it out for cells")
     survey = Survey.of(picks, stations, model, settings, **options)
+    check_ahead(settings, NODE_BYTES * survey.grid.size, 16 * len(survey.events))
     held = settings.hold_out
 
     rounds = Rounds(survey, stated, errors, settings)

@@ -10,12 +10,12 @@ import numpy as np
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.errors import InputError
+from bayes_seis.memory import require_memory
 from bayes_seis.posterior.map_grid import MapGrid
 from bayes_seis.posterior.tomography_grid import TomographyGrid
 from bayes_seis.posterior.tomography_times import table_bytes
 from bayes_seis.problems.location.prior import LocationPrior
 from forward.arrays import Floats, Floats2, Ints
-from forward.eikonal.grid import require_memory
 from forward.hypocentre.curvature import velocity_factor
 
 MAX_NODES = 4_000_000
@@ -132,7 +132,4 @@ def check_memory(grid: TomographyGrid, subdivision: int, tables: int, offsets: F
     entries = 6 * (np.abs(offsets) / grid.steps[::-1] + 1).sum()
     size = table_bytes(grid, subdivision) * (2 * tables + 75) + 24 * entries
     what = f"{grid.size:,} nodes with {tables:,} time tables and {len(offsets):,} rays"
-    try:
-        require_memory(size, what, "give a wider spacing with grid=, or a smaller volume")
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    require_memory(size, what, "give a wider spacing with grid=, or a smaller volume")

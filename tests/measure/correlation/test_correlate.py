@@ -217,10 +217,11 @@ def test_a_run_resumes_and_new_days_append(tmp_path, monkeypatch):
 
 
 def test_a_day_that_has_grown_is_redone_and_a_shorter_one_loses_nothing(tmp_path):
-    counts = [
-        bs.correlate(day_of(0, size=size), PAIR, output=tmp_path).windows.max()
-        for size in (2400, 4800, 1200)
-    ]
+    with pytest.warns(bs.DataWarning, match="earlier stack kept: 2020-01-01.npy"):
+        counts = [
+            bs.correlate(day_of(0, size=size), PAIR, output=tmp_path).windows.max()
+            for size in (2400, 4800, 1200)
+        ]
     assert counts == [9, 19, 19]
 
 
