@@ -22,12 +22,12 @@ from forward.jit import kernel
 
 NEWTON_STEPS = 3
 _FAR = 1e9  # Stands for infinity, in km or s.
-_LANES = 128  # Direct rays solved together.
+LANES = 128  # Direct rays solved together.
 # Rows of lanes lie at constant offsets in one array, which proves to the compiler that they do not
 # overlap. These are in `Room.lanes`,
-_X, _UPPER, _LOWER, _SHEAR, _FASTEST, _W, _REACH, _SLOPE, _DELAY = range(0, 9 * _LANES, _LANES)
+_X, _UPPER, _LOWER, _SHEAR, _FASTEST, _W, _REACH, _SLOPE, _DELAY = range(0, 9 * LANES, LANES)
 # and these in each row of `Room.pieces`: h v / fastest, h / v and 1 - (v / fastest)².
-_A, _B, _C = range(0, 3 * _LANES, _LANES)
+_A, _B, _C = range(0, 3 * LANES, LANES)
 _ZERO, _HALF, _ONE, _TINY, _HUGE = (np.float32(x) for x in (0, 0.5, 1, 1e-7, 1e6))
 
 _inner = kernel(allocates=False, no_cpython_wrapper=True, fastmath={"nnan", "nsz", "contract"})
@@ -80,13 +80,17 @@ def make_media(models: int, layers: int, receivers: int) -> Media:
 
 
 def make_room(layers: int, rays: int) -> Room:
-    lanes, pieces = np.ones(9 * _LANES, np.float32), np.ones((layers, 3 * _LANES), np.float32)
+    lanes, pieces = np.ones(9 * LANES, np.float32), np.ones((layers, 3 * LANES), np.float32)
     return Room(lanes, pieces, np.zeros((2, layers, 2)), np.zeros(rays))
 
 
 @_inner
-def _flat(depth: float, curvature: float) -> float:
-    return -math.log1p(-depth * curvature) / curvature if curvature else depth
+def flattened(depth: float, curvature: float) -> float:
+    """A depth in the flattened Earth."""
+    u = depth * curvature
+    if abs(u) < 2e-3:  # Stations and shallow events are spared the logarithm.
+        return depth * (1.0 + u * (0.5 + u * (1.0 / 3.0 + 0.25 * u)))
+    return -math.log1p(-u) / curvature
 
 
 @_inner
@@ -138,7 +142,7 @@ def prepare(bundle: Bundle, media: Media, m: int, layers: Floats2, k: int) -> No
     edges, curvature = media.edges[m], bundle.curvature
     media.size[m], edges[0], edges[k] = k, -_FAR, _FAR
     for i in range(1, k):
-        edges[i] = _flat(layers[0, i], curvature)
+        edges[i] = flattened(layers[0, i], curvature)
     for phase in range(2):
         velocity, slowness = media.velocity[m, phase], media.slowness[m, phase]
         between = media.between[m, phase * len(edges) :]
@@ -157,7 +161,7 @@ def prepare(bundle: Bundle, media: Media, m: int, layers: Floats2, k: int) -> No
                 far, near = (i, i + 1) if i < j else (i + 1, i)
                 _extend(between[far], between[near], j, edges[i + 1] - edges[i], v, slowness[j])
     for r in range(len(bundle.phase)):
-        z = media.depth[m, r] = _flat(bundle.position[r, 2], curvature)
+        z = media.depth[m, r] = flattened(bundle.position[r, 2], curvature)
         rises = not (bundle.sea_floor and z > 0.0)
         legs = media.legs[m, r]
         media.layer[m, r] = _fill_legs(media, m, bundle.phase[r], z, curvature, rises, legs)
@@ -171,7 +175,7 @@ def _direct(media: Media, m: int, curvature: float, room: Room, out: Floats, p: 
     Newton's method climbs to the root from a lower bound, and T is stationary there.
     """
     lane, edges, bend = room.lanes, media.edges[m], np.float32(0.5 * curvature)
-    n, k, deepest = min((len(out) + 15) // 16 * 16, _LANES), media.size[m], _ZERO
+    n, k, deepest = min((len(out) + 15) // 16 * 16, LANES), media.size[m], _ZERO
     for i in range(len(out)):
         deepest = max(deepest, lane[_LOWER + i])
     while edges[k - 1] > deepest:
@@ -252,7 +256,7 @@ def trace(
     legs, depth = media.legs[m], media.depth[m]
     filled, end = 0, bundle.first[stop]
     for e in range(start, stop):
-        x, y, z = sources[4 * e + 1], sources[4 * e + 2], _flat(sources[4 * e + 3], curvature)
+        x, y, z = sources[4 * e + 1], sources[4 * e + 2], flattened(sources[4 * e + 3], curvature)
         layer = 0
         for phase in range(2):
             layer = _fill_legs(media, m, phase, z, curvature, np.bool_(True), room.legs[phase])
@@ -277,63 +281,10 @@ def trace(
             lane[_UPPER + filled] = upper
             lane[_LOWER + filled] = max(z, depth[r], upper + 1e-6 * (1.0 + abs(upper)))
             filled += 1
-            if filled == _LANES or i + 1 == end:
+            if filled == LANES or i + 1 == end:
                 begun = i + 1 - filled
                 _direct(media, m, curvature, room, out[begun : i + 1], room.slowness[begun : i + 1])
                 filled = 0
-
-
-@kernel(allocates=False, fastmath={"nnan", "nsz", "contract"})
-def differentiate(
-    bundle: Bundle,
-    media: Media,
-    m: int,
-    sources: Floats,
-    times: Floats,
-    slowness: Floats,
-    out: Floats3,
-) -> None:
-    """Write `[top or ln Vp or ln Vp/Vs, layer, ray]` derivatives of times that `trace` gave.
-
-    By Fermat's principle they are the time spent in each layer, and the jump in vertical slowness
-    at each crossing of an interface. In a curved Earth they are good to about depth over radius.
-    """
-    k, edges, curvature = media.size[m], media.edges[m], bundle.curvature
-    for e in range(len(bundle.first) - 1):
-        z = _flat(sources[4 * e + 3], curvature)
-        for i in range(np.uint64(bundle.first[e]), np.uint64(bundle.first[e + 1])):
-            r, p = np.uint64(bundle.receiver[i]), slowness[i]
-            phase, upper, lower = (
-                bundle.phase[r],
-                min(z, media.depth[m, r]),
-                max(z, media.depth[m, r]),
-            )
-            top, bottom, refractor = upper, lower, -1  # The ray's extent.
-            for j in range(k):
-                if p == media.slowness[m, phase, j]:
-                    top, bottom, refractor = min(upper, edges[j + 1]), max(lower, edges[j]), j
-            rest, above, flattest, grazed = times[i], 0.0, 2.0, 0
-            for j in range(k):
-                once = max(min(lower, edges[j + 1]) - max(upper, edges[j]), 0.0)
-                start, end = max(top, edges[j]), min(bottom, edges[j + 1])
-                spent = eta = 0.0
-                if end > start:
-                    v = media.velocity[m, phase, j] * _factor(0.5 * (start + end), curvature)
-                    square = max(1.0 - (p * v) ** 2, 1e-6)
-                    eta = math.sqrt(square) / v
-                    spent = (2.0 * (end - start) - once) * eta / square
-                    flattest, grazed = min(flattest, square), j if square < flattest else grazed
-                crossings = 2.0 * (top <= edges[j] <= bottom) - (upper < edges[j] < lower)
-                out[0, j, i], out[1, j, i], out[2, j, i] = (
-                    crossings * (above - eta),
-                    -spent,
-                    spent * phase,
-                )
-                rest, above = rest - spent, eta
-            # Where the ray is level, its time is best found as what remains.
-            j = grazed if refractor < 0 else refractor
-            out[1, j, i] -= rest
-            out[2, j, i] += rest * phase
 
 
 def make_bundle(

@@ -18,8 +18,8 @@ from bayes_seis.engine.parameters import Parameter
 from bayes_seis.engine.priors import LogUniform, Uniform
 from bayes_seis.engine.random import integer, spread, uniform
 from bayes_seis.engine.records import view
-from bayes_seis.engine.space import Space, log_prior, marginal
-from bayes_seis.engine.state import Proposal, Step, fixed_change, internal, move, plug_in
+from bayes_seis.engine.space import Space, draw, log_prior, marginal
+from bayes_seis.engine.state import GIBBS, Proposal, Step, fixed_change, internal, move, plug_in
 from bayes_seis.problems.velocity_model.records import CENTRE, WIDTH, Readings, shared
 from bayes_seis.problems.velocity_model.response import keep_up, retime
 from forward.arrays import Floats, Floats2
@@ -126,3 +126,19 @@ def reshape_cloud(data: int, memory: int, step: Step) -> Proposal:
     retime(data, memory, step.rung, step.replica, old, step.candidate, np.bool_(False), event)
     log_ratio += _log_density(data, step.space, old) - _log_density(data, step.space, new)
     return Proposal(log_ratio, change)
+
+
+@move
+def redraw_fixed(data: int, memory: int, step: Step) -> Proposal:
+    """Draw all but the layers from the prior, with or without a cloud. Only for a run with no data.
+
+    It is a draw from the exact conditional distribution, so it is always accepted.
+    """
+    readings, new = view(data, Readings), step.candidate.fixed
+    for i in range(len(new)):
+        new[i] = draw(marginal(view(step.space, Space), i), step.rng)
+    for axis in range(3 if len(new) > readings.scalars + CENTRE else 0):
+        low, rise = _ends(data, step.space, new, axis)
+        for j in range(1 + axis, readings.delays, 4):
+            new[j] = _place(readings, new, axis, low + rise * uniform(step.rng))
+    return Proposal(GIBBS, fixed_change(0, len(new)))

@@ -24,7 +24,7 @@ from bayes_seis.problems.location.arrivals import QUALITY_ERRORS, USED, prepare
 from bayes_seis.problems.location.prior import HIGHEST, THINNEST, LocationPrior
 from bayes_seis.problems.profile.invert import checked_depths
 from bayes_seis.problems.velocity_model.groups import result_groups
-from bayes_seis.problems.velocity_model.prior import VelocityModelPrior
+from bayes_seis.problems.velocity_model.prior import ANY_ROCK, VelocityModelPrior
 from bayes_seis.problems.velocity_model.problem import VelocityModelProblem
 from bayes_seis.problems.velocity_model.selection import Rule, Selection, tally
 
@@ -34,7 +34,6 @@ DISAGREEING = 1.1  # R-hat.
 USUAL_VP_VS = 1.73
 # Where chains begin if the user has no model: a continental crust.
 CRUST = VelocityModel([-2, 4, 30, 40], [4.0, 5.8, 6.8, 8.0], vp_vs=USUAL_VP_VS, gradient=True)
-ANY_ROCK = (1.5, 9.0)  # km/s
 
 
 def invert_velocity_model(
@@ -99,6 +98,8 @@ def invert_velocity_model(
     assert used.max_depth is not None
     grid = np.linspace(top, used.max_depth, GRID + 1).round(6) if wanted is None else wanted
     problem = VelocityModelProblem(selection, used, first, grid, top, robust=robust, **earth)
+    if not (settings.use_data or settings.hold_out):
+        problem = problem.unfitted()
     samples = run(problem, settings)
     if settings.use_data:
         _check_floor(samples, *selection.volume.depth)

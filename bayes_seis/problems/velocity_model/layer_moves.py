@@ -1,8 +1,4 @@
-"""Moves on the layers, with the hypocentres and delays carried along.
-
-Those shift by g(new layers) - g(old layers), where g is their least-squares answer to the times
-from the anchors. g is a fixed function, so the opposite move undoes the shift exactly.
-"""
+"""Moves that know only the layers. `carrying` takes the events and delays along with them."""
 
 from __future__ import annotations
 
@@ -11,41 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_seis.engine.random import integer, normal, spread, uniform
+from bayes_seis.engine.random import integer, spread, uniform
 from bayes_seis.engine.records import view
-from bayes_seis.engine.space import LOG_UNIFORM, Space, log_prior, marginal, partition
+from bayes_seis.engine.space import Space, marginal, partition, sort
 from bayes_seis.engine.state import (
     BIRTH,
     DEATH,
     POSITION,
     VALUE,
-    Change,
-    Model,
     Proposal,
     Step,
-    call_move,
     cell_change,
     move,
     refusal,
 )
-from bayes_seis.problems.velocity_model.records import WINDOW, Memory, Readings, shared
-from bayes_seis.problems.velocity_model.response import (
-    anchored_times,
-    answer,
-    back_solve,
-    factorise,
-    forward_solve,
-    keep_up,
-    retime,
-    shift,
-    slope,
-)
-from forward.arrays import Floats, Floats2
-from forward.hypocentre.bundles import differentiate
-
-LESSON_RATE = 0.25  # Of the moves on the layers in warm-up.
-CLOSEST = 0.003  # In ln Vp: neighbours that are nearer than this are taken to be this near.
-PRIOR_SHARE = 0.3  # Where the data say nothing, steps are about this share of the prior's range.
 
 
 class Run(NamedTuple):
@@ -68,6 +43,25 @@ def shift_run(data: int, memory: int, step: Step) -> Proposal:
     for i in range(start, stop):
         new[column, i] += size
     return Proposal(0.0, cell_change(VALUE if column else POSITION, 0, start, stop))
+
+
+@move
+def thicken_layer(data: int, memory: int, step: Step) -> Proposal:
+    """Scale a layer's thickness h to h', at the cost of both neighbours. The ratio is h'/h.
+
+    They give way as in `split_interface`, which keeps the vertical time of P.
+    """
+    old, new, k = step.current.cells[0], step.candidate.cells[0], step.current.counts[0]
+    if k == 1:
+        return refusal()
+    j, stretch, w = integer(step.rng, k - 1), step.scale * spread(step.rng), 0.0
+    if j:
+        w = (1.0 / old[1, j] - 1.0 / old[1, j + 1]) / (1.0 / old[1, j - 1] - 1.0 / old[1, j + 1])
+        w = w if 0.0 < w < 1.0 else 0.5
+    gain = (old[0, j + 1] - old[0, j]) * (math.exp(stretch) - 1.0)
+    new[0, j] -= w * gain
+    new[0, j + 1] += (1.0 - w) * gain
+    return Proposal(stretch, cell_change(POSITION, 0, j, j + 2))
 
 
 @move
@@ -116,162 +110,66 @@ def split_interface(data: int, memory: int, step: Step) -> Proposal:
     )
 
 
-@shared
-def _follow(
-    data: int, memory: int, rung: int, replica: int, space: int, old: Model, new: Model
-) -> float:
-    """Carry a candidate's events and delays along with its layers. Returns the log Jacobian."""
-    own = view(memory, Memory)
-    before = anchored_times(data, memory, rung, old, np.int64(-1))
-    after = anchored_times(data, memory, rung, new, before)
-    times, weight = own.scratch_anchored.times, own.response.weight[rung]
-    forces, delays = own.scratch_work.picks[0], own.scratch_work.delays[0]
-    for i in range(len(forces)):
-        forces[i] = weight[i] * (times[before, i] - times[after, i])
-    answer(data, memory, rung, forces, delays)
-    back_solve(own.response.schur[rung], delays)
-    log_jacobian = shift(data, memory, rung, space, delays, new.fixed)
-    retime(data, memory, rung, replica, old.fixed, new, np.bool_(True), np.int64(-1))
-    return log_jacobian
-
-
 @move
-def carry(data: int, memory: int, step: Step) -> Proposal:
-    """A move that knows only the layers, with the rest carried along."""
-    readings, new = view(data, Readings), step.candidate
-    keep_up(data, memory, step, uniform(step.rng) < LESSON_RATE)
-    addresses = view(memory, Memory).scratch_moves[readings.move]
-    log_ratio, change = call_move(addresses[0], addresses[1], np.int64(0), step)
-    if log_ratio == -np.inf or log_prior(view(step.space, Space), new, change) == -np.inf:
-        return Proposal(-np.inf, change)
-    log_ratio += _follow(data, memory, step.rung, step.replica, step.space, step.current, new)
+def cover_or_strip(data: int, memory: int, step: Step) -> Proposal:
+    """Make the upper part of the first layer slower, or the reverse.
+
+    Delays can stand in for such a layer, so it is often in doubt, and other births seldom try it.
+    Its thickness and its drop in Vp are squares of uniform shares of what there is room for.
+    """
+    old, new, k = step.current.cells[0], step.candidate.cells[0], step.current.counts[0]
+    space, first = view(step.space, Space), len(step.current.fixed)
+    birth = uniform(step.rng) < 0.5
+    below = 0 if birth else 1
+    if k == (old.shape[1] if birth else 1):
+        return refusal()
+    span = (old[0, below + 1] if below + 1 < k else marginal(space, first).high) - old[0, 0]
+    room, ratio = old[1, below] - marginal(space, first + 1).low, marginal(space, first + 2)
+    if birth:
+        h, drop = span * uniform(step.rng) ** 2, room * uniform(step.rng) ** 2
+    else:
+        h, drop = old[0, 1] - old[0, 0], old[1, 1] - old[1, 0]
+    if drop <= 0.0:
+        return refusal()
+    for column in range(3):
+        for i in range(below, k):
+            new[column, i + 1 if birth else i - 1] = old[column, i]
+    new[0, 0] = old[0, 0]
+    if birth:
+        new[0, 1], new[1, 0] = old[0, 0] + h, old[1, 0] - drop
+        new[2, 0] = ratio.low + (ratio.high - ratio.low) * uniform(step.rng)
+    step.candidate.counts[0] = k + 1 if birth else k - 1
+    log_ratio = math.log(4.0 * math.sqrt(h * span * drop * room) * (ratio.high - ratio.low))
     return Proposal(
-        log_ratio, Change(change.kind, 0, len(new.fixed), 0, change.cell_start, change.cell_stop)
+        log_ratio if birth else -log_ratio, cell_change(BIRTH if birth else DEATH, 0, 0, k + 1)
     )
-
-
-@shared
-def _confine(memory: int, space: int, model: Model, out: Floats2) -> None:
-    """Add a precision for the prior's ranges, and for the gaps between values that keep an order.
-
-    The latter is Dikin's ellipsoid (Kannan & Narayanan 2012, Math. Oper. Res. 37, 1): neighbours
-    that are close move together.
-    """
-    columns, cells, k = view(memory, Memory).scratch_work.columns, model.cells[0], model.counts[0]
-    increasing = partition(view(space, Space), np.int64(0)).increasing
-    for a in range(len(out)):
-        column, layer = columns[a, 0], columns[a, 1]
-        prior, row = marginal(view(space, Space), len(model.fixed) + column), cells[column]
-        above = below = np.inf
-        if column == 0:
-            above = row[layer] - row[layer - 1]
-            below = (row[layer + 1] if layer + 1 < k else prior.high) - row[layer]
-        else:
-            room = (prior.upper - prior.lower) / (1.0 if prior.kind == LOG_UNIFORM else row[layer])
-            out[a, a] += 1.0 / (PRIOR_SHARE * room) ** 2
-        if column == increasing and layer > 0:
-            above = CLOSEST + math.log(row[layer] / row[layer - 1])
-        if column == increasing and layer + 1 < k:
-            below = CLOSEST + math.log(row[layer + 1] / row[layer])
-        out[a, a] += 1.0 / above**2 + 1.0 / below**2
-        for b in range(a):
-            if columns[b, 0] == column and columns[b, 1] == layer - 1:
-                out[a, b] -= 1.0 / above**2
-
-
-@shared
-def _metric(
-    data: int, memory: int, rung: int, space: int, model: Model, out: Floats2, uphill: Floats
-) -> None:
-    """The Cholesky factor of the precision of a window's values, and their whitened gradient.
-
-    Events and delays are free in both. `slope` must have just been found for this model.
-    """
-    readings, own = view(data, Readings), view(memory, Memory)
-    anchored, work, weight = own.scratch_anchored, own.scratch_work, own.response.weight[rung]
-    for j in range(len(work.events)):
-        work.gradient[j] = work.events[j]
-    slot = anchored_times(data, memory, rung, model, np.int64(-1))
-    slopes, forces, pulls = anchored.derivatives[slot], work.picks[0], work.picks[1]
-    if not anchored.differentiated[slot]:
-        anchored.differentiated[slot], anchor = 1, own.response.anchor[rung]
-        times, slowness = anchored.times[slot], anchored.slowness[slot]
-        differentiate(readings.bundle, anchored.media, slot, anchor, times, slowness, slopes)
-    for a in range(len(out)):
-        whitened, own_row = work.answers[a], slopes[work.columns[a, 0], work.columns[a, 1]]
-        total = 0.0
-        for i in range(len(forces)):
-            forces[i] = weight[i] * own_row[i]
-            total += pulls[i] * own_row[i]
-        answer(data, memory, rung, forces, whitened[readings.delays :])
-        for j in range(len(work.events)):
-            whitened[j] = work.events[j]
-        for j in range(len(whitened)):
-            total -= whitened[j] * work.gradient[j]
-        uphill[a] = total
-        for b in range(a + 1):
-            row, other, total = slopes[work.columns[b, 0], work.columns[b, 1]], work.answers[b], 0.0
-            for i in range(len(forces)):
-                total += forces[i] * row[i]
-            for j in range(len(whitened)):
-                total -= whitened[j] * other[j]
-            out[a, b] = total
-        out[a, a] = max(out[a, a], 0.0)
-    _confine(memory, space, model, out)
-    factorise(out)
-    forward_solve(out, uphill, len(out))
 
 
 @move
-def walk_window(data: int, memory: int, step: Step) -> Proposal:
-    """A Langevin step in the values of some neighbouring layers, in the form of `drift_delays`.
+def redraw_below(data: int, memory: int, step: Step) -> Proposal:
+    """Replace all the interfaces below a random depth by any number of others, with new layers.
 
-    Their linearised covariance depends on the layers, so the way back has its own. `Readings.move`
-    is 1 to include their interfaces.
+    Where few rays go, that does in one step what would take dozens of births and deaths. n layers
+    are drawn uniformly from a volume V each, and are sorted in s columns, so their density is
+    n!^s / V^n. The ratio is that of the old ones over that of the new.
     """
-    readings, own = view(data, Readings), view(memory, Memory)
-    keep_up(data, memory, step, uniform(step.rng) < LESSON_RATE)
-    old, new, space, rung = step.current, step.candidate, view(step.space, Space), step.rung
-    work, k, tops = own.scratch_work, old.counts[0], readings.move
-    count = 1 + tops + integer(step.rng, WINDOW // (2 + tops) - tops)
-    start = integer(step.rng, k + count // 2) - count // 2
-    start, stop, size = max(start, 0), min(start + count, k), 0
-    ratio = marginal(space, len(old.fixed) + 2)
-    for layer in range(start, stop):
-        for column in range(0 if tops and layer > start else 1, 3):
-            if column < 2 or ratio.high > 1.000001 * ratio.low:
-                work.columns[size, 0], work.columns[size, 1] = column, layer
-                size += 1
-    before, after, jump = work.metrics[0, :size], work.metrics[1, :size], work.jump[:size]
-    slot, by_delay = (
-        2 * step.replica + own.traced.side[step.replica],
-        work.gradient[readings.delays :],
-    )
-    slope(data, memory, rung, step.beta, old.fixed, own.traced.travel[slot], by_delay)
-    _metric(data, memory, rung, step.space, old, before, work.uphill)
-    noise = min(step.scale * math.sqrt(abs(spread(step.rng))) / size**0.35, 1.0)
-    pull, log_ratio = 1.0 - math.sqrt(1.0 - noise * noise), 0.0
-    for a in range(size):
-        z = normal(step.rng)
-        jump[a], log_ratio = pull * work.uphill[a] + noise * z, log_ratio + 0.5 * z * z
-    back_solve(before, jump)
-    for a in range(size):
-        column, layer = work.columns[a, 0], work.columns[a, 1]
-        if column:
-            new.cells[0, column, layer] *= math.exp(jump[a])
-            log_ratio += jump[a]
-        else:
-            new.cells[0, 0, layer] += jump[a]
-    change = cell_change(POSITION, 0, start, stop)
-    if log_prior(space, new, change) == -np.inf:
-        return Proposal(-np.inf, change)
-
-    log_ratio += _follow(data, memory, rung, step.replica, step.space, old, new)
-    slope(data, memory, rung, step.beta, new.fixed, own.traced.travel[slot ^ 1], by_delay)
-    _metric(data, memory, rung, step.space, new, after, work.uphill)
-    for a in range(size):
-        z = pull * work.uphill[a]
-        for b in range(a, size):
-            z += after[b, a] * jump[b]
-        log_ratio += math.log(after[a, a] / before[a, a]) - 0.5 * (z / noise) ** 2
-    return Proposal(log_ratio, Change(POSITION, 0, len(new.fixed), 0, start, stop))
+    old, new, k = step.current.cells[0], step.candidate.cells[0], step.current.counts[0]
+    space, first = view(step.space, Space), len(step.current.fixed)
+    tops, increasing = marginal(space, first), partition(space, np.int64(0)).increasing
+    depth, kept = tops.low + (tops.high - tops.low) * uniform(step.rng), 1
+    while kept < k and old[0, kept] < depth:
+        kept += 1
+    count, log_ratio = kept + integer(step.rng, old.shape[1] - kept + 1), 0.0
+    if count == kept == k:
+        return refusal()
+    for column in range(3):
+        prior, ordered = marginal(space, first + column), column == 0 or column == increasing
+        low = depth if column == 0 else old[column, kept - 1] if ordered else prior.low
+        for i in range(kept, count):
+            new[column, i] = low + (prior.high - low) * uniform(step.rng)
+        log_ratio += (count - k) * math.log(prior.high - low)
+        if ordered:
+            sort(new[column, kept:count])
+            log_ratio += math.lgamma(k - kept + 1.0) - math.lgamma(count - kept + 1.0)
+    step.candidate.counts[0] = count
+    return Proposal(log_ratio, cell_change(BIRTH if count > k else DEATH, 0, kept, max(count, k)))

@@ -26,6 +26,7 @@ from bayes_seis.errors import InputError
 from bayes_seis.problems.location.prior import DEEPEST, HIGHEST, LocationPrior
 
 MAX_LAYERS = 40
+ANY_ROCK = (1.5, 9.0)  # Vp in km/s, down to the base of the upper mantle.
 _LIMITS = {
     "vp": (0.05, 15.0, " km/s"),
     "vp_vs": (math.sqrt(4 / 3), 20.0, ""),
@@ -115,9 +116,10 @@ class VelocityModelPrior:
         speed, ratio = model.at(grid), model.at(grid) / model.at(grid, "S")
         travel = min(max(travel, 1e-4), _LIMITS["delay_spread"][1])
         delay = rounded(0.01 * travel), rounded(travel)
+        fastest = min(1.25 * speed.max(), max(ANY_ROCK[1], 1.05 * speed.max()))
         return dataclasses.replace(
             self,
-            vp=self.vp or vp or (rounded(0.6 * speed.min()), rounded(1.25 * speed.max())),
+            vp=self.vp or vp or (rounded(0.6 * speed.min()), rounded(fastest)),
             vp_vs=self.vp_vs
             or (
                 round(max(min(1.5, 0.9 * ratio.min()), 1.2), 2),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,13 +17,21 @@ from bayes_seis.engine.plugs import CompiledTarget, Move, Plug, Schedule
 from bayes_seis.engine.prior import balanced, draw_prior
 from bayes_seis.engine.priors import Gaussian, LogUniform, Uniform
 from bayes_seis.engine.problem import Problem, Quantities
-from bayes_seis.engine.records import Packed
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.layered import value_at
-from bayes_seis.problems.velocity_model import cloud, cover, layer_moves, moves, records, target
+from bayes_seis.problems.velocity_model import (
+    carrying,
+    cloud,
+    layer_moves,
+    moves,
+    records,
+    target,
+    window,
+)
+from bayes_seis.problems.velocity_model.memory import MemoryFactory
 from bayes_seis.problems.velocity_model.prior import VelocityModelPrior, as_sampled
 from bayes_seis.problems.velocity_model.selection import Selection
-from forward.hypocentre.bundles import make_bundle, make_media, make_room
+from forward.hypocentre.bundles import make_bundle
 
 FREEDOM = LogUniform(4.0, 50.0)
 NORMAL_FREEDOM = 1e7  # Student's t is then normal, to a part in 1e5 at four deviations.
@@ -33,94 +40,27 @@ NARROWEST_CLOUD = 1.0  # km for each second of a pick's usual error.
 EVENT_STEPS = 0.25  # For each event, to one step on the layers.
 # How often each move on the layers is chosen, and its first scale. The engine has the births.
 LAYER_MOVES = {
-    "values of a window": (1.0, 0.5),
-    "window": (2.0, 0.5),
+    "window": (1.0, 0.8),
+    "upper layers": (3.5, 0.8),
+    "upper values": (1.5, 0.8),
     "shift layers, balanced": (2.0, 0.03),
-    "run of tops": (1.5, 0.01),
-    "run of vp": (1.5, 0.01),
+    "run of tops": (1.0, 0.01),
+    "run of vp": (1.0, 0.01),
+    "run of vp_vs": (0.7, 0.05),
+    "thickness": (0.7, 0.3),
     "split of an interface": (2.0, 0.1),
     "slow layer on top": (1.5, 0.0),
-    "birth of layers, anywhere": (0.7, 0.0),
-    "birth of layers, near by": (0.7, 0.03),
-    "birth of layers, balanced": (2.0, 0.03),
+    "all below a depth": (1.2, 0.0),
+    "birth of layers, anywhere": (1.2, 0.0),
+    "birth of layers, near by": (0.4, 0.03),
+    "birth of layers, balanced": (1.3, 0.03),
+}
+WINDOWS = {
+    "window": window.NEIGHBOURS,
+    "upper layers": window.UPPER_LAYERS,
+    "upper values": window.UPPER_VALUES,
 }
 COORDINATES = ("origin_time", "x", "y", "hypocentre_depth")
-
-
-@functools.cache
-def _packed(kind: str, record: Any) -> Packed:
-    """Kept for good, as chains hold only its address. `kind` tells equal tuples apart."""
-    return Packed(record)
-
-
-@dataclasses.dataclass(frozen=True)
-class _MemoryFactory:
-    events: int
-    picks: int
-    receivers: int
-    layers: int
-    centre: int  # Its coordinates: 3, or 0 with no cloud.
-    carried: tuple[Plug, ...]
-
-    def __call__(self, rungs: int) -> records.Memory:
-        events, picks, receivers, layers = self.events, self.picks, self.receivers, self.layers
-        common = receivers + self.centre
-
-        def by_rung(*shape: int) -> np.ndarray:
-            return np.zeros((rungs, *shape))
-
-        return records.Memory(
-            records.Traced(
-                side=np.zeros(rungs, np.int64),
-                travel=np.zeros((2 * rungs, picks)),
-                layered=np.zeros(rungs, np.int64),
-                media=make_media(2 * rungs, layers, receivers),
-            ),
-            records.Response(
-                lessons=np.zeros((rungs, 2), np.int64),
-                mean=by_rung(4 * events),
-                variance=by_rung(4 * events),
-                spread=by_rung(2),
-                mean_tie=by_rung(4 * events),
-                mean_weight=by_rung(picks),
-                anchor=by_rung(4 * events),
-                weight=by_rung(picks),
-                tie=by_rung(4 * events),
-                blocks=by_rung(events, 4, 4),
-                rows=by_rung(picks, 4),
-                inverses=by_rung(events, 4, 4),
-                schur=by_rung(common, common),
-                stiffness=by_rung(receivers),
-            ),
-            records.Anchored(
-                rung=np.full(2, -1),
-                layers=np.zeros((2, 3, layers)),
-                media=make_media(2, layers, receivers),
-                times=np.zeros((2, picks)),
-                slowness=np.zeros((2, picks)),
-                differentiated=np.zeros(2, np.int64),
-                derivatives=np.zeros((2, 3, layers, picks)),
-            ),
-            records.Work(
-                room=make_room(layers, picks),
-                picks=np.zeros((2, picks)),
-                events=np.zeros(4 * events),
-                delays=np.zeros((3, common)),
-                columns=np.zeros((records.WINDOW, 2), np.int64),
-                answers=np.zeros((records.WINDOW, 4 * events + common)),
-                gradient=np.zeros(4 * events + common),
-                metrics=np.zeros((2, records.WINDOW, records.WINDOW)),
-                uphill=np.zeros(records.WINDOW),
-                jump=np.zeros(records.WINDOW),
-                stamp=np.full(1, np.nan),
-            ),
-            np.array(
-                [
-                    (p.function.address, _packed(type(p.data).__name__, p.data).address)
-                    for p in self.carried
-                ]
-            ),
-        )
 
 
 class VelocityModelProblem(Problem):
@@ -237,25 +177,40 @@ class VelocityModelProblem(Problem):
         problem.targets, problem.moves = self._plugs(readings, self.partitions[0].most)
         return problem
 
+    def unfitted(self) -> VelocityModelProblem:
+        """The same prior, for a run with the data off: it traces no ray."""
+        problem, layers = copy.copy(self), self.partitions[0]
+        problem.targets, problem.terms = [], []  # The one move that the term concerns is exact.
+        problem.moves = [
+            Move("all but the layers", Plug(cloud.redraw_fixed, self.readings), 0.5),
+            *partition_moves(0, layers),
+        ]
+        problem.schedule = Schedule(1, 10_000, 2, 100_000, 1000, anneal=False)
+        return problem
+
     def _layer_moves(self, layers: Layers) -> list[Move]:
         """Those that know only the layers."""
+        columns = ["tops", "vp"] if isinstance(self.prior.vp_vs, float) else ["tops", "vp", "vp_vs"]
         plain = [
-            Move(name, Plug(layer_moves.shift_run, layer_moves.Run(column)), rate=0.3)
-            for column, name in enumerate(["run of tops", "run of vp"])
+            Move(f"run of {name}", Plug(layer_moves.shift_run, layer_moves.Run(column)), rate=0.3)
+            for column, name in enumerate(columns)
         ]
+        tops = layer_moves.Run(0)
+        plain.append(Move("thickness", Plug(layer_moves.thicken_layer, tops), rate=0.3))
         if layers.least < layers.most:
-            splits = {
+            births = {
                 "split of an interface": layer_moves.split_interface,
-                "slow layer on top": cover.cover_or_strip,
+                "slow layer on top": layer_moves.cover_or_strip,
+                "all below a depth": layer_moves.redraw_below,
             }
-            plain += [Move(name, Plug(f, layer_moves.Run(0))) for name, f in splits.items()]
+            plain += [Move(name, Plug(f, tops)) for name, f in births.items()]
         return plain + [move for move in partition_moves(0, layers) if move.name in LAYER_MOVES]
 
     def _plugs(
         self, readings: records.Readings, layers: int
     ) -> tuple[list[CompiledTarget], list[Move]]:
         sizes = len(self.selection.events), len(readings.time), len(self.receivers), layers
-        memory = _MemoryFactory(
+        memory = MemoryFactory(
             *sizes, 3 * self.prior.clustered, tuple(move.plug for move in self._plain)
         )
 
@@ -276,10 +231,10 @@ class VelocityModelProblem(Problem):
             mixture.append(Move("spread of delays", plug(moves.rescale_delays), 0.8, rate=0.4))
         first = self.readings.scalars
         free = [n for n, value in enumerate(self.scalars.values()) if not isinstance(value, float)]
-        mixture += [element_move(list(self.scalars)[n], first + n, 0.12) for n in free]
+        mixture += [element_move(list(self.scalars)[n], first + n, 0.06) for n in free]
         if free:
             mixture.append(
-                block_move("noise", first + records.LEVEL, first + len(self.scalars), 0.4)
+                block_move("noise", first + records.LEVEL, first + len(self.scalars), 0.25)
             )
         if self._cloud:
             mixture += [
@@ -288,11 +243,11 @@ class VelocityModelProblem(Problem):
                 *(element_move(f"cloud[{n}]", first + records.CENTRE + n, 0.2) for n in range(6)),
             ]
         carried = [
-            Move(name, plug(layer_moves.walk_window, n), rate=0.4, largest=4.0)
-            for n, name in enumerate(["values of a window", "window"])
+            Move(name, plug(window.walk_window, n), rate=0.3, largest=2.0)
+            for name, n in WINDOWS.items()
         ]
         for n, move in enumerate(self._plain):
-            carried.append(dataclasses.replace(move, plug=plug(layer_moves.carry, n)))
+            carried.append(dataclasses.replace(move, plug=plug(carrying.carry, n)))
         total = sum(LAYER_MOVES[move.name][0] for move in carried)
         for move in carried:
             weight, scale = LAYER_MOVES[move.name]

@@ -9,14 +9,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from forward.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2
+from forward.arrays import Floats, Floats2, Floats3, Floats4, Ints, Ints2, Singles3
 from forward.hypocentre.bundles import Bundle, Media, Room
 from forward.jit import kernel
 
 # Counted from the end of the delays. The first three are pairs, for P and S.
 SPREAD, LEVEL, FRACTION, FREEDOM, CENTRE, WIDTH = 0, 2, 4, 6, 7, 10
 
-WINDOW = 16  # The most values of the layers that move together.
+WINDOW = 24  # The most values of the layers that move together.
 
 shared = kernel(allocates=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
 
@@ -75,7 +75,7 @@ class Anchored(NamedTuple):
     times: Floats2
     slowness: Floats2
     differentiated: Ints
-    derivatives: Floats4  # [slot, column, layer, pick]
+    derivatives: Singles3  # [3 slot + column, layer, pick]
 
 
 class Work(NamedTuple):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from forward.hypocentre import bundles, first_arrival_times
+from forward.hypocentre import bundles, first_arrival_times, sensitivity
 
 
 def survey(seed, k, size, depth, *, earth_flattening=False, sea_floor=False, increasing=False):
@@ -60,8 +60,8 @@ def test_a_time_does_not_depend_on_the_others_and_derivatives_match_differences(
         bundles.trace(bundle, media, 0, sources.ravel(), e, e + 1, room, times)
     assert_array_equal(times, bundles.travel_times(bundle, layers[None], sources[None])[0])
 
-    slopes = np.zeros((3, 5, 270))
-    bundles.differentiate(bundle, media, 0, sources.ravel(), times, room.slowness, slopes)
+    slopes = np.zeros((3, 5, 270), np.float32)
+    sensitivity.differentiate(bundle, media, 0, sources.ravel(), times, room.slowness, room, slopes)
     for column, layer in list(np.ndindex(3, 5))[1:]:
         pair = np.array([layers, layers])
         pair[:, column, layer] += np.array([1e-3, -1e-3]) * (layers[column, layer] if column else 1)

@@ -77,15 +77,17 @@ def test_the_posterior_is_that_of_plain_mcmc():
 
 
 @pytest.mark.parametrize(
-    ("increasing", "kept"), [(True, "split"), (True, "slow layer"), (False, "")]
+    ("increasing", "kept"),
+    [(True, "split"), (True, "slow layer"), (True, "all below"), (False, "")],
 )
 def test_the_prior_comes_back_whichever_move_changes_the_count(increasing, kept):
-    """Neither of the first two can undo a low-velocity layer, so the last case has every move."""
+    """The first two cannot undo a low-velocity layer, so the last case has every move."""
     problem = tiny(layers=(2, 4), increasing=increasing, clustered=False)
     problem.moves = [
         dataclasses.replace(m, weight=0.5) if counts else m
         for m in problem.moves
-        if not (counts := m.name.startswith(("birth", "split", "slow"))) or kept in m.name
+        if not (counts := m.name.startswith(("birth", "split", "slow", "all below")))
+        or kept in m.name
     ]
     found = sample(problem, use_data=False, target_ess=1000)
     assert_counts(found.quantities["n_layers"], [0, 0, 1 / 3, 1 / 3, 1 / 3])
@@ -99,10 +101,10 @@ def test_the_prior_comes_back_whichever_move_changes_the_count(increasing, kept)
     assert_uniform(stats.norm.cdf(found.quantities["delay"][..., 0] / spread))
 
 
-@pytest.mark.parametrize("direct", [False, True])
-def test_the_cloud_is_a_truncated_students_t_and_leaves_its_own_prior_as_stated(direct):
-    problem = tiny(layers=1)
-    if direct:
+@pytest.mark.parametrize("way", ["moves", "unfitted", "direct"])
+def test_the_cloud_is_a_truncated_students_t_and_leaves_its_own_prior_as_stated(way):
+    problem = tiny(layers=1).unfitted() if way == "unfitted" else tiny(layers=1)
+    if way == "direct":
         fixed = problem.draw_prior(2000, 1).fixed.reshape(4, 500, -1)
     else:
         fixed = sample(problem, use_data=False, target_ess=1000).models.fixed
