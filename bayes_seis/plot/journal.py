@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike, replacing
@@ -50,7 +51,7 @@ def drawing(colours: Sequence[str]) -> Iterator[None]:
     """The house style, in the user's typeface, for the length of a block."""
     with _TURN:
         typeface = {name: mpl.rcParams[name] for name in _TYPEFACE}
-        cycle = {"axes.prop_cycle": mpl.rcsetup.cycler(color=colours)}
+        cycle = {"axes.prop_cycle": cycler(color=colours)}
         with matplotlib.style.context(["default", _SETTINGS | _EDITABLE | typeface | cycle]):
             yield
 
