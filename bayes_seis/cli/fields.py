@@ -22,8 +22,10 @@ def field_options(family: str) -> Any:
             help=f"Cells, or a smooth field [default: {family}].",
         ),
         click.option("--cells", type=int, nargs=2, help="The least and most Voronoi cells."),
-        click.option("--length", type=float, nargs=2, help="A Gaussian field's range, in km."),
-        click.option("--contrast", type=float, nargs=2, help="The range of relative deviation."),
+        click.option(
+            "--length", type=float, nargs=2, help="Bounds of a smooth field's length, in km."
+        ),
+        click.option("--contrast", type=float, nargs=2, help="Bounds of the relative deviation."),
     )
 
 
