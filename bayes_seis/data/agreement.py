@@ -73,32 +73,32 @@ def check_moveout(
     time: Floats,
     sigma: Floats,
 ) -> None:
-    """Warn if many P picks follow their event's first by longer than a wave takes between the two.
+    """Warn if many P picks of one event differ by more than a wave takes between their stations.
 
     There is a row for each pick in all but the model, event after event and earliest first. The
-    bound holds wherever the event is, so it needs no location.
+    bound holds wherever the event is. Each pick is compared with its event's middle one, which is
+    seldom an outlier.
     """
-    first = np.searchsorted(event, event)
-    if not (later := np.count_nonzero(first != np.arange(len(event)))):
-        return
-    lag, slowest = time - time[first] - 3 * np.hypot(sigma, sigma[first]), float(model.vp.min())
+    middle = (np.searchsorted(event, event) + np.searchsorted(event, event, "right")) // 2
+    compared = np.count_nonzero(middle != np.arange(len(event)))
+    lag = np.abs(time - time[middle]) - 3 * np.hypot(sigma, sigma[middle])
+    slowest = float(model.vp.min())
 
     def impossible(latitude: Floats, longitude: Floats) -> int:
         radius = EARTH_RADIUS_KM + stations.elevation_m[:, None] / 1000
         points = radius * unit_vectors(latitude, longitude)
-        return np.count_nonzero(
-            lag > 1.1 * np.linalg.norm(points - points[first], axis=1) / slowest
-        )
+        apart = np.linalg.norm(points - points[middle], axis=1)
+        return int(np.count_nonzero(lag > 1.1 * apart / slowest))
 
     count = impossible(stations.latitude, stations.longitude)
-    if count < max(FEWEST_IMPOSSIBLE, IMPOSSIBLE_SHARE * later):
+    if count < max(FEWEST_IMPOSSIBLE, IMPOSSIBLE_SHARE * compared):
         return
     question = "are the stations' positions, their clocks and the model's unit right?"
     swapped = stations.longitude, stations.latitude
     if (np.abs(stations.longitude) <= 90).all() and impossible(*swapped) < count / 4:
         question = "are the stations' latitudes and longitudes swapped? That would mend it"
     checks.announce(
-        f"{count:,} of {len(event):,} P picks follow their event's first by longer than the "
+        f"{count:,} of {len(event):,} P picks differ from another of their event by more than the "
         f"model's slowest wave ({slowest:g} km/s) takes between the two stations; {question}"
     )
 

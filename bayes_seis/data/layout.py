@@ -238,10 +238,11 @@ def _header_cells(
             return
     if not re.search("[A-Za-z]", bare):
         return
-    if "\t" in bare and len(re.split(r"\s*\t\s*", bare.strip())) > width:
+    if "\t" in bare and len(_filled(bare.split("\t"))) > width:
         return  # the rows are split by tabs too, and have empty cells
     spaced = splitting.split_line(re.sub(r"\s(?=[(\[])", "", bare), BLANKS)
-    ways = [re.split(r"\s*[,;|\t]\s*", bare.strip(" |")), spaced, re.split(r"\s\s+", bare.strip())]
+    delimited = [cell.strip() for cell in re.split(r"[,;|]\t*|\t+", bare.strip(" |"))]
+    ways = [delimited, spaced, re.split(r"\s\s+", bare.strip())]
     if width < len(spaced) <= min(4 * width, 200) and not count_values(spaced):
         ways.append(_joined_headings(spaced, vocabulary))
     fitting = [cells for cells in ways if len(cells) == width]

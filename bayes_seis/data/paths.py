@@ -149,9 +149,8 @@ class Paths(Selectable):
         several = len(self) and (np.ptp([*first, *second], axis=1) > 0).any()
         if several and (question := slips.between(second, first)):
             checks.announce(f"the paths' second ends lie far from their first ends; {question}")
-        slips.check_strays(
-            *np.hstack([first, second]), lambda i: f"end {1 + i // len(self)}", rows=len(self)
-        )
+        north, east = np.hstack([first, second])
+        slips.check_strays(north, east, lambda i: f"end {1 + i // len(self)}", rows=len(self))
         slips.check_elevations(self.elevation_1_m, lambda _: "end 1")
         slips.check_elevations(self.elevation_2_m, lambda _: "end 2")
 

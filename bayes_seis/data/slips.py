@@ -64,7 +64,7 @@ def check_strays(north: Floats, east: Floats, name: checks.Explain, rows: int = 
                 f"{distance[i]:,.0f} km from the other stations; {question}"
             )
 
-        how(by_column.any(axis=0), explain)
+        how(np.logical_or.reduce(by_column), explain)
 
     for question, mended in _mendings((north, east)) if far.any() else ():
         slipped = far & (network.range_km(mended) < network.radius_km + 20)
@@ -77,7 +77,7 @@ def between(places: Places, others: Places) -> str:
     """A question about the slip that alone keeps two sets of places apart, if there is one."""
     own, network = Network(places), Network(others)
     apart = float(np.median(network.range_km(places)))
-    if apart < max(FAR_KM, 2 * (own.radius_km + network.radius_km)):
+    if apart < max(FAR_KM, own.radius_km + network.radius_km):
         return ""
     gaps = {q: float(np.median(network.range_km(mended))) for q, mended in _mendings(places)}
     question = min(gaps, key=gaps.__getitem__)

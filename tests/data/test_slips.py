@@ -118,7 +118,7 @@ def test_far_events_and_a_few_wrong_picks_raise_no_alarm():
     for place in ((-30.0, -71.5), (35.0, 139.0), (0.0, -78.0)):
         prepare(picks_from(-33.4, -70.4, Origins("1", None, *place)), stations)
     picks = picks_from(-33.4, -70.4)
-    picks.time[2] += np.timedelta64(60, "s")
+    picks.time[2] -= np.timedelta64(60, "s")
     meet(picks, stations)
     assert len(prepare(picks, stations).row) == 6
 

@@ -56,7 +56,7 @@ def plan_rows(
         return rows, longest
     north, east, names = stations.latitude, stations.longitude, stations.codes.tolist()
     distance, azimuth = distance_azimuth(north[:, None], east[:, None], north, east)
-    near = (np.count_nonzero(distance <= max_distance) - len(names)) // 2
+    near = (int(np.count_nonzero(distance <= max_distance)) - len(names)) // 2
     each = len(components or range(max(map(len, letters.values())) ** 2))
     require_memory(near * each * ROW_BYTES, f"{near:,} pairs", "give a shorter `max_distance`")
     for i, j in itertools.combinations(np.argsort(names).tolist(), 2):

@@ -155,7 +155,7 @@ class Archive:
         found, glimpse = [], functools.cache(_glimpse)  # A file with many gaps holds many pieces.
         for piece in self.within(channel, start, end):
             if isinstance(piece.holder, Path):
-                mark = glimpse(piece.holder)
+                mark: Any = glimpse(piece.holder)
             else:
                 part = _cut(piece.holder, start, end)
                 mark = part and zlib.crc32(np.ma.filled(part.data, 0).tobytes())

@@ -42,6 +42,8 @@ def read_priors(path: PathLike, inversion: str) -> dict[str, Any]:
         raise source.error(
             f"the file has over {MOST_CHARACTERS:,} characters; is it one of priors?"
         )
+    if re.search(r"(\.[^.,\n]{1,100}){50}", source.text):  # tomllib's time grows as their square.
+        raise source.error("a name has over 50 dots; is this a file of priors?")
     try:
         # A word processor turns quotation marks into curly ones.
         tables = tomllib.loads(re.sub("[“”]", '"', source.text))

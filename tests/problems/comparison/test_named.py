@@ -88,6 +88,7 @@ def test_a_file_of_priors(tmp_path, encoding):
         ("[a]\nvp_vs = 1,75", "decimal point"),
         ("[a]\nvs = (1, 4)\n", "square brackets"),
         ("My priors\n[a]\n", "begin a title or a note with #"),
+        pytest.param("[a]\nb" + ".0" * 9000 + " = 1", "over 50 dots", id="dots"),
         ("[my prior]\n", "in quotes"),
         ("[a]\ndepth = 3", r"in \[a\], a ProfilePrior has no 'depth'"),
         ("[a]\nvs = {type = 'load'}", "type is 'load'"),
