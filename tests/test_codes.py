@@ -9,7 +9,7 @@ from quakes import MODEL, PRIOR, RUN, picks_of, rows_for, stations_at
 import bayes_seis as bs
 
 STATIONS = ["0001", "NA", "1E10", "nan", "1.50", "TRUE"]
-EVENTS = ["007", "1E5", "NA", "null"]
+EVENTS = ["007", "1E5", "NA", "00"]
 
 
 def column(path, name):

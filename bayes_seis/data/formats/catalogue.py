@@ -41,11 +41,16 @@ class Catalogue:
         self.is_open = True
 
     def name(self, name: str) -> None:
-        """Name the event that is open. Blank is no name, nor is 0 unless a count starts at it."""
-        if self.is_open and name.strip("0"):
+        """Name the event that is open, unless the name is blank."""
+        if self.is_open and name:
             self._origins.columns["event"][-1], self._named = name[:MAX_TEXT_LENGTH], True
-        elif self.is_open and name:
-            self._zeros[len(self._origins) - 1] = name[:MAX_TEXT_LENGTH]
+
+    def identify(self, number: str) -> None:
+        """Name it by a program's number, where 0 means none unless the count starts at it."""
+        if number.strip("0"):
+            self.name(number)
+        elif self.is_open and number:
+            self._zeros[len(self._origins) - 1] = number[:MAX_TEXT_LENGTH]
 
     def end(self) -> None:
         self.is_open = False

@@ -37,7 +37,7 @@ def read_picks(source: Source) -> tuple[Records, Records]:
     for number, line in lines:
         card = Card(source, number, line)
         if not card.text(1, 4):
-            catalogue.name(card.text(63, 72))
+            catalogue.identify(card.text(63, 72))
             catalogue.end()
         elif card.text(1) not in ("#", "$") and card.line.strip() != "10":
             _add_readings(catalogue, card)

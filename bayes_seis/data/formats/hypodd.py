@@ -33,7 +33,7 @@ def read_picks(source: Source) -> tuple[Records, Records]:
             seconds, *solution = (card.parse(w, "the origin") for w in words[5:10])
             origin = card.time(year, month, day, hour, minute, seconds)
             catalogue.begin(card.number, origin, *solution)
-            catalogue.name(words[13])
+            catalogue.identify(words[13])
         elif not card.line.lstrip().startswith("#"):
             station, travel, weight, phase = card.words(4, "station, time, weight and phase")[:4]
             if not catalogue.is_open:

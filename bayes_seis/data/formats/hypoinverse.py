@@ -34,7 +34,7 @@ def read_picks(source: Source) -> tuple[Records, Records]:
     catalogue = Catalogue(source.place)
     for card in cards(source, comments="$#"):  # $ starts a shadow card
         if not card.text(1, 4):
-            catalogue.name(card.text(63, 72))
+            catalogue.identify(card.text(63, 72))
             catalogue.end()
         elif _SUMMARY.match(card.line):
             _begin_event(catalogue, card)
@@ -52,7 +52,7 @@ def _begin_event(catalogue: Catalogue, card: Card) -> None:
         card.real(32, 36, 2, blank=nan),
         card.real(148, 150, 2, blank=nan) if card.text(147) else nan,
     )
-    catalogue.name(card.text(137, 146))
+    catalogue.identify(card.text(137, 146))
 
 
 def _add_readings(catalogue: Catalogue, card: Card) -> None:

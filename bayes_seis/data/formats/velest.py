@@ -39,7 +39,7 @@ def read_picks(source: Source) -> tuple[Records, Records]:
                 card.degrees(card.real(28, 35, 4), 0, card.text(36), "WE"),
                 *_depth_and_magnitude(card),
             )
-            catalogue.name(card.line.partition("EVID:")[2].strip())
+            catalogue.identify(card.line.partition("EVID:")[2].strip())
         elif catalogue.is_open:
             _add_readings(catalogue, card, origin)
         else:
