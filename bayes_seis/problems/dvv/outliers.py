@@ -22,7 +22,7 @@ SHAPES = np.array(
     ]
 )
 SHAPE_ERROR = 0.1  # The share of a value by which the nearest of those may miss.
-STEEP = 0.9  # Seasons are steep if removing them leaves less than this share of the scatter.
+STEEP = 0.25  # Deviations a sample, as an RMS: seasons that change as fast as this are removed.
 FEWEST_FITTED, FITS = 30, 8  # Values, and rounds of reweighting.
 
 
@@ -34,10 +34,11 @@ def scatter_of(values: Floats, sigma: Floats) -> float:
 
 
 def steep_seasons(days: Floats, values: Floats, sigma: Floats) -> Floats:
-    """The trend and yearly cycle, if they set neighbours further apart than noise does; or zeros.
+    """The trend and yearly cycle, if they change much within a few samples; or zeros.
 
-    Medians either side of a value would otherwise leave room between them for an outlier. The fit
-    is to the differences, reweighted so that steps and outliers do not count.
+    Medians either side of a value would otherwise leave room between them for an outlier, and a
+    slope after one would pass for the lasting part of a step. The fit is to the differences,
+    reweighted so that steps and outliers do not count.
     """
     if len(days) < FEWEST_FITTED:
         return np.zeros(len(days))
@@ -48,7 +49,8 @@ def steep_seasons(days: Floats, values: Floats, sigma: Floats) -> Floats:
         weight = 1 / (error * np.hypot(misses, 3 * np.median(misses) + 1e-12))
         weighted = weight[:, None] * np.diff(columns, axis=0)
         smooth = columns @ np.linalg.lstsq(weighted, weight * np.diff(values))[0]
-    return smooth * (scatter_of(values - smooth, sigma) < STEEP * scatter_of(values, sigma))
+    slope = np.sqrt(np.mean((np.diff(smooth) / sigma[1:]) ** 2))
+    return smooth * (slope > STEEP * scatter_of(values - smooth, sigma))
 
 
 def find_outliers(values: Floats, sigma: Floats, after_event: Mask) -> tuple[Floats, Floats]:
