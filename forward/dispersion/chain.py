@@ -5,6 +5,7 @@
 nothing from one call to the next. Where a root is NaN, so is everything derived from it.
 """
 
+from forward.dispersion.derivatives import derivatives
 from forward.dispersion.layers import LOVE, RAYLEIGH, Layers, flatten
 from forward.dispersion.roots import group, solve
 from forward.dispersion.shapes import workspace
@@ -14,6 +15,7 @@ __all__ = [
     "LOVE",
     "RAYLEIGH",
     "Layers",
+    "derivatives",
     "ellipticity",
     "flatten",
     "group",

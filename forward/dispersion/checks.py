@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats
+from forward.checks import as_numbers
 from forward.dispersion.layers import EARTH_RADIUS, LOVE, RAYLEIGH, Layers, flatten
 from forward.jit import kernel
 
@@ -54,16 +55,6 @@ def first_fault(
     return -1, 0
 
 
-def as_numbers(name: str, values: ArrayLike) -> Floats:
-    """A new array of floats, of the same shape. Masked entries become NaN."""
-    try:
-        if type(values) is not np.ndarray and isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(float), np.nan)
-        return np.array(values, float, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers only ({error})") from None
-
-
 def are_ready(*arrays: ArrayLike) -> bool:
     """Whether compiled code can take all of these as they are."""
     for a in arrays:
@@ -75,10 +66,10 @@ def are_ready(*arrays: ArrayLike) -> bool:
 def as_column(name: str, values: ArrayLike) -> Floats:
     if type(values) is np.ndarray and values.dtype is _FLOAT and values.ndim == 1:
         return values.copy()
-    array = as_numbers(name, values)
+    array = as_numbers(values, name)
     if array.ndim > 1:
         raise ValueError(f"{name} must be one-dimensional, but its shape is {array.shape}")
-    return array.reshape(-1)
+    return array.flatten()
 
 
 def as_layers(
@@ -117,12 +108,16 @@ def flatten_in_place(layers: Layers, wave: int) -> None:
 
 
 def as_wave(wave: str) -> int:
+    if type(wave) is str and wave in _WAVES:
+        return _WAVES[wave]
     if not isinstance(wave, str) or wave.lower() not in _WAVES:
         raise ValueError(f"wave must be 'rayleigh' or 'love', not {wave!r}")
     return _WAVES[wave.lower()]
 
 
 def as_mode(mode: object) -> int:
+    if type(mode) is int and 0 <= mode <= MAX_WAVELENGTHS:
+        return mode
     if isinstance(mode, float) and mode.is_integer():  # As read from a table of floats.
         mode = int(mode)
     if isinstance(mode, bool) or not isinstance(mode, _INTEGER) or mode < 0:

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats
+from forward.checks import as_numbers
 from forward.dispersion import chain
 from forward.dispersion.checks import (
     are_ready,
     as_layers,
     as_mode,
-    as_numbers,
     as_wave,
     first_fault,
     flatten_in_place,
@@ -26,8 +26,8 @@ def _roots(
     earth_flattening: bool,
 ) -> tuple[chain.Layers, Floats, Floats]:
     """The layers that were solved, the periods in a row, and the roots in the periods' shape."""
-    periods = as_numbers("periods", periods)
-    row, velocity = periods.ravel(), np.empty(periods.shape)
+    periods = as_numbers(periods, "periods")
+    row, velocity = periods.flatten(), np.empty(periods.shape)
     layers, code = as_layers(*model, row), as_wave(wave)
     if earth_flattening:
         flatten_in_place(layers, code)
@@ -107,7 +107,7 @@ def group_velocity(
 ) -> Floats:
     """Group velocity dω/dk in km/s. Arguments and NaNs are those of `phase_velocity`."""
     layers, row, c = _roots((thickness, vp, vs, density), periods, wave, mode, earth_flattening)
-    out, work = np.empty_like(c), chain.workspace(len(layers.vs), len(row))
+    out, work = np.empty_like(c), chain.workspace(len(layers.vs))
     chain.group(layers, 2.0 * np.pi / row, as_wave(wave), c.ravel(), out.ravel(), work)
     return out[()]
 
@@ -128,6 +128,6 @@ def ellipticity(
     """
     model = (thickness, vp, vs, density)
     layers, row, c = _roots(model, periods, "rayleigh", mode, earth_flattening)
-    out, work = np.empty_like(c), chain.workspace(len(layers.vs), len(row))
+    out, work = np.empty_like(c), chain.workspace(len(layers.vs))
     chain.ellipticity(layers, 2.0 * np.pi / row, c.ravel(), out.ravel(), work)
     return out[()]

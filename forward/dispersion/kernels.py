@@ -36,7 +36,8 @@ class Sensitivity(NamedTuple):
     def depth_range(self, share: float = 0.2, parameter: str = "vs") -> tuple[float, float]:
         """The least and greatest depth in km at which |kernel per km| reaches `share` of its peak.
 
-        Both are NaN for a kernel that is zero, as that of a Love wave for Vp is.
+        `parameter` is "vs", "vp" or "density". Both are NaN for a kernel that is zero, as that of a
+        Love wave for Vp is.
         """
         if not 0.0 < share < 1.0:
             raise ValueError(f"share must lie between 0 and 1, not {share!r}")
@@ -117,7 +118,7 @@ def sensitivity(
     *,
     kind: str = "phase",
 ) -> Sensitivity:
-    """Kernels of the "phase" or "group" velocity, for a model as in `phase_velocity`.
+    """Kernels of one `kind` of velocity, "phase" or "group", for a model as in `phase_velocity`.
 
     Raises ValueError if the mode does not exist.
     """

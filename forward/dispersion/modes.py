@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats, Floats2, Ints
-from forward.dispersion.checks import as_column, as_layers, as_mode, as_numbers, as_wave
+from forward.checks import as_numbers
+from forward.dispersion.checks import as_column, as_layers, as_mode, as_wave
 from forward.dispersion.layers import LOVE, Layers
 from forward.dispersion.roots import solve
 from forward.dispersion.shapes import interface_motion, workspace
@@ -58,14 +59,14 @@ class Mesh(NamedTuple):
 
 def find_mode(layers: Layers, wave: int, number: int, omega: float) -> Mode:
     velocity = np.full(1, np.nan)
-    solve(layers, np.full(1, omega), wave, number, velocity, workspace(len(layers.vs), 1))
+    solve(layers, np.full(1, omega), wave, number, velocity, workspace(len(layers.vs)))
     return Mode(layers, wave, number, omega, float(velocity[0]))
 
 
 def checked_mode(
     model: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike], period: float, wave: str, mode: int
 ) -> Mode:
-    periods = as_numbers("period", period).ravel()
+    periods = as_numbers(period, "period").flatten()
     if periods.size != 1:
         raise ValueError(f"period must be one number, not {periods.size}")
     layers, period = as_layers(*model, periods), float(periods[0])
@@ -132,7 +133,7 @@ def motion(mode: Mode, depth: Floats, layer: Ints) -> Floats2:
     owner[:top] = 0
     cut = Layers(np.append(np.diff(nodes), 0.0), *(column[owner] for column in layers[1:]))
     at_nodes = np.zeros((4, len(nodes)))
-    interface_motion(cut, mode.omega, mode.wave, mode.velocity, workspace(len(nodes), 1), at_nodes)
+    interface_motion(cut, mode.omega, mode.wave, mode.velocity, workspace(len(nodes)), at_nodes)
     out = at_nodes[:, top + np.searchsorted(nodes[top:], np.where(solid, depth, tops[top]))]
     if top:
         out[:, ~solid] = (

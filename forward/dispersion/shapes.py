@@ -45,6 +45,15 @@ class Matrix(NamedTuple):
     zz: Lanes
 
 
+class Motion(NamedTuple):
+    """The displacements and the tractions at an interface."""
+
+    u: Lanes
+    w: Lanes
+    x: Lanes
+    z: Lanes
+
+
 class Tables(NamedTuple):
     """Views of the workspace. Entry i belongs to layer i or its top; a matrix takes four rows."""
 
@@ -58,7 +67,7 @@ class Tables(NamedTuple):
     upward: Floats2
 
 
-def workspace(max_layers: int, max_periods: int) -> Floats2:
+def workspace(max_layers: int) -> Floats2:
     """Scratch memory for one thread. Periods go WIDTH at a time, so any number of them fits."""
     return np.zeros((26 * max_layers, WIDTH))
 
@@ -221,6 +230,17 @@ def displacements(
     return origin, least * c2 < _SINGULAR * softest
 
 
+@lane_kernel
+def motion_at(table: Tables, i: int, origin: Lanes) -> Motion:
+    """At the top of solid layer i, once `displacements` has filled the tables."""
+    u, w = get(table.u, i), get(table.w, i)
+    # Each stiffness is accurate on the side that lies away from the origin.
+    x_above, z_above = apply(read(table.above, i), u, w)
+    x_below, z_below = apply(read(table.below, i), u, w)
+    above = origin >= i
+    return Motion(u, w, where(above, x_above, -x_below), where(above, z_above, -z_below))
+
+
 @kernel(allocates=False)
 def interface_motion(
     layers: Layers, omega: float, wave: int, c: float, work: Floats2, out: Floats2
@@ -229,11 +249,8 @@ def interface_motion(
     origin, _ = displacements(layers, spread(omega), wave, spread(c), work)
     table = tables(work, len(layers.vs))
     for i in range(first_solid(layers), len(layers.vs)):
-        u, w = get(table.u, i), get(table.w, i)
-        # Each stiffness is accurate on the side that lies away from the origin.
-        x_above, z_above = apply(read(table.above, i), u, w)
-        x_below, z_below = apply(read(table.below, i), u, w)
+        u, w, x, z = motion_at(table, i, origin)
         store(out[0, i : i + 1], 0, u)
         store(out[1, i : i + 1], 0, w)
-        store(out[2, i : i + 1], 0, where(origin >= i, x_above, -x_below))
-        store(out[3, i : i + 1], 0, where(origin >= i, z_above, -z_below))
+        store(out[2, i : i + 1], 0, x)
+        store(out[3, i : i + 1], 0, z)

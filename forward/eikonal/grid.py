@@ -1,15 +1,15 @@
 """The regular grid that the solver and the rays share, and the checks on a caller's input."""
 
 import math
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats, Floats2
+from forward.checks import as_numbers
 from forward.jit import kernel
+from forward.memory import require_memory
 
 Triple = tuple[float, float, float]
 
@@ -43,34 +43,6 @@ class Grid(NamedTuple):
         """A view of a field stored like `slowness`, in the shape of the caller's velocities."""
         padded = field.reshape([n + 2 * PADDING for n in self.shape[-self.ndim :]])
         return padded[(slice(PADDING, -PADDING),) * self.ndim]
-
-
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse an allocation of `size` bytes that this machine or container cannot hold."""
-    try:
-        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows does not say; numpy raises MemoryError there.
-        return
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if size > 1e8 and limit.is_file() and (text := limit.read_text().strip()).isdigit():
-        available = min(available, int(text))
-    if size > available:
-        raise ValueError(
-            f"{what} would need {size / 1e9:,.1f} GB of memory and there are "
-            f"{available / 1e9:,.1f} GB; {remedy}"
-        )
-
-
-def as_numbers(values: ArrayLike, name: str) -> np.ndarray:
-    """A float64 array, with masked values as NaN so that they are refused and not used."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("it is complex")
-        if isinstance(values, np.ma.MaskedArray):
-            return np.ma.filled(values.astype(np.float64), np.nan)
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of real numbers ({error})") from None
 
 
 def check_velocity(velocity: np.ndarray) -> None:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from forward.arrays import Floats, Floats2, Ints, ShortInts
 from forward.eikonal.descent import Bundle, Field, differentiate, trace_bundle
-from forward.eikonal.grid import Grid, Triple, make_grid, require_memory
+from forward.eikonal.grid import Grid, Triple, make_grid
 from forward.eikonal.times import pair_up, solve_each
+from forward.memory import require_memory
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

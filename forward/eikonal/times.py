@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forward.arrays import Floats, Floats2, Ints
-from forward.eikonal.grid import Grid, Triple, check_points, interpolate, make_grid, require_memory
+from forward.eikonal.grid import Grid, Triple, check_points, interpolate, make_grid
 from forward.eikonal.marching import make_workspace, march, node_times
 from forward.jit import kernel
+from forward.memory import require_memory
 
 
 def run_in_threads(task: Callable[[int], None], count: int, threads: int, size: float) -> None:

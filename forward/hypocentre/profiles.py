@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from forward.arrays import Floats, Floats2, Ints, Ints2
-from forward.eikonal.grid import as_numbers
+from forward.checks import as_numbers
 from forward.hypocentre import request
 from forward.hypocentre.curvature import flat_depth, velocity_factor
 from forward.hypocentre.curves import Curve, Legs, fill_table, first_arrivals
@@ -89,7 +89,8 @@ def first_arrival_times(
     """First-arrival times in s in a 1-D model, without tables.
 
     `depths` are the tops of constant layers as in `layered_tables` or, with `gradient`, nodes as in
-    `gradient_tables`. Epicentral distance and the two depths, all in km, are broadcast together.
+    `gradient_tables`. Epicentral `distance`, `source_depth` and `receiver_depth`, all in km, are
+    broadcast together.
     """
     z, v = _check_model(depths, velocity, "depths")
     if np.ndim(velocity) != 1:

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats2, Ints
-from forward.eikonal.grid import as_numbers, check_velocity, require_memory
+from forward.checks import as_numbers
+from forward.eikonal.grid import check_velocity
+from forward.memory import require_memory
 
 MAX_MEGABYTES = 256.0
 _HIGHEST, _DEEPEST = -10.0, 2900.0  # Above every summit; the base of the mantle.

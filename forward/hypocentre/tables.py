@@ -142,7 +142,10 @@ def _look_up(
 
 @kernel(allocates=False, forceinline=True, fastmath=_FAST)
 def time_at(tables: Tables, table_index: int, x: float, y: float, z: float) -> float:
-    """The travel time in s from a hypocentre at x km east, y km north and z km below sea level."""
+    """The travel time in s from a hypocentre at x km east, y km north and z km below sea level.
+
+    `table_index` chooses the station and phase among the `tables`.
+    """
     cell, w = _depth_cell(tables, z)
     return _look_up(tables, table_index, x, y, z, cell, w)[0]
 
@@ -151,7 +154,10 @@ def time_at(tables: Tables, table_index: int, x: float, y: float, z: float) -> f
 def times_at(
     tables: Tables, table_indices: Ints, x: float, y: float, z: float, out: Floats
 ) -> None:
-    """Write the travel times from one hypocentre to the start of `out`, one for each index."""
+    """Write the travel times from one hypocentre to the start of `out`.
+
+    There is one for each of `table_indices`. The other arguments are those of `time_at`.
+    """
     cell, w = _depth_cell(tables, z)
     for pick in range(len(table_indices)):
         out[pick] = _look_up(tables, table_indices[pick], x, y, z, cell, w)[0]
@@ -162,6 +168,8 @@ def time_and_gradient_at(
     tables: Tables, table_index: int, x: float, y: float, z: float
 ) -> tuple[float, float, float, float]:
     """The time of `time_at`, then its derivatives in s/km with respect to x, y and z.
+
+    The arguments are those of `time_at`.
 
     Outside the box the derivatives are those of the nearest cell, and so only approximate.
     """

@@ -6,18 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.arrays import Floats, Floats2, Floats3
-from forward.eikonal.grid import (
-    MAX_NODES,
-    as_numbers,
-    check_spacing,
-    make_grid,
-    require_memory,
-)
+from forward.checks import as_numbers
+from forward.eikonal.grid import MAX_NODES, check_spacing, make_grid
 from forward.eikonal.marching import make_workspace, march
 from forward.eikonal.times import run_in_threads
 from forward.hypocentre import request
 from forward.hypocentre.curvature import EARTH_RADIUS, flat_depth, velocity_factor
 from forward.hypocentre.tables import Tables, assemble
+from forward.memory import require_memory
 
 _SOLVER_NODES = 500_000  # A coarser model is subdivided until it has about this many.
 _FLATNESS = 3.0  # A cell's width over its height: the Earth changes fastest with depth.

@@ -67,7 +67,7 @@ def run_surf96(model: chain.Layers, periods: Floats, wave: str) -> None:
 
 def microseconds(models: Floats3, periods: Floats, wave: str) -> dict[str, float]:
     """The best of nine interleaved runs, for each model."""
-    work = chain.workspace(models.shape[2], len(periods))
+    work = chain.workspace(models.shape[2])
     code = chain.LOVE if wave == "love" else chain.RAYLEIGH
     columns = [chain.Layers(*m) for m in models]
     runs: dict[str, Callable[[], object]] = {

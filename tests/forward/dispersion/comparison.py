@@ -32,7 +32,7 @@ def random_model(rng, family):
 
 def solve(model, periods, wave, mode, hint=np.nan):
     velocity = np.broadcast_to(hint, len(periods)).astype(float)
-    work = chain.workspace(len(model.vs), len(periods))
+    work = chain.workspace(len(model.vs))
     missing = chain.solve(model, 2 * np.pi / periods, wave, mode, velocity, work)
     assert missing == np.isnan(velocity).sum()
     return velocity

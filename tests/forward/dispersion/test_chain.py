@@ -11,7 +11,7 @@ LID_OVER_CHANNEL = chain.Layers(*np.array([[3, 2, 0], [7, 3, 8], [4, 1.6, 4.5], 
 
 
 def share(model, periods, wave, mode=0):
-    out, work = np.empty(len(periods)), chain.workspace(len(model.vs), len(periods))
+    out, work = np.empty(len(periods)), chain.workspace(len(model.vs))
     velocity = solve(model, periods, wave, mode)
     chain.surface_share(model, 2 * np.pi / periods, wave, velocity, out, work)
     return out
@@ -97,7 +97,7 @@ def test_compiled_callers_get_the_same_from_a_dirty_workspace():
     results = []
     for function, dirt in (predict, np.nan), (predict.py_func, 0.0):
         flat, out = chain.Layers(*np.empty((4, 3))), np.full((4, 11), np.nan)
-        work = chain.workspace(5, 11) + dirt
+        work = chain.workspace(5) + dirt
         missing = function(LID_OVER_CHANNEL, flat, np.geomspace(0.1, 20, 11), 0, out, work)
         assert 0 < missing < 11
         assert (np.isnan(out).sum(axis=1) == missing).all()
@@ -108,4 +108,4 @@ def test_compiled_callers_get_the_same_from_a_dirty_workspace():
 def test_a_small_workspace_is_refused():
     one = np.ones(1)
     with pytest.raises(ValueError, match="fewer layers"):
-        chain.ellipticity(LID_OVER_CHANNEL, one, 2 * one, one.copy(), chain.workspace(2, 1))
+        chain.ellipticity(LID_OVER_CHANNEL, one, 2 * one, one.copy(), chain.workspace(2))

@@ -45,7 +45,7 @@ def test_a_mode_beyond_all_others_is_absent():
         ({"vs": np.ma.array([2, 3, 4], mask=[0, 1, 0])}, r"vs\[1\] is nan"),
         ({"vs": []}, "vs is empty"),
         ({"vs": [[2, 3, 4]]}, "one-dimensional"),
-        ({"vs": ["2", "fast", "4"]}, "vs must hold numbers"),
+        ({"vs": ["2", "fast", "4"]}, "vs must be an array of real numbers"),
         ({"vp": [2, 3, 4], "vs": [4, 5, 7]}, r"vp\[0\] is 2 where Vs is 4.*order"),
         ({"density": [2, 2, 0]}, r"density\[2\] is 0"),
         ({"periods": [1, 0]}, r"periods\[1\] is 0"),
