@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_seis.engine.records import view
 from bayes_seis.engine.state import EVERYTHING, Step, internal, plug_in
-from bayes_seis.problems.profile.structure import Recipe, as_layers, build, worst_drop
+from bayes_seis.problems.profile.structure import Recipe, Stack, as_layers, build, worst_drop
 from forward.arrays import Floats, Floats2, Ints2
-from forward.dispersion.chain import Layers, ellipticity, flatten, group, solve, surface_share
+from forward.dispersion.chain import (
+    Layers,
+    ellipticity,
+    flatten,
+    group,
+    solve,
+    surface_share,
+    workspace,
+)
 from forward.jit import kernel
 
 PHASE, GROUP, ELLIPTICITY = range(3)
@@ -38,20 +47,35 @@ class Workspace(NamedTuple):
     scratch_shares: Floats
 
 
+@dataclasses.dataclass(frozen=True)
+class Memory:
+    """Makes a chain's working memory for so many layers and roots."""
+
+    layers: int
+    periods: int
+
+    def __call__(self, replicas: int) -> Workspace:
+        stack, solver = np.zeros((4, self.layers)), workspace(self.layers)
+        return Workspace(stack, stack.copy(), solver, np.zeros(self.periods))
+
+    def stack(self, replicas: int) -> Stack:
+        return Stack(np.zeros((4, self.layers)))
+
+
 @internal
-def _solved_in(curves: Curves, work: Workspace, n: int, wave: int) -> Layers:
+def solved_in(curves: Curves, work: Workspace, n: int, wave: int) -> Layers:
     if not curves.earth_flattening:
         return as_layers(work.scratch_stack, n)
     flatten(as_layers(work.scratch_stack, n), wave, as_layers(work.scratch_flat, n))
     return as_layers(work.scratch_flat, n)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, no_cpython_wrapper=True)
 def predict(curves: Curves, work: Workspace, n: int, roots: Floats, predicted: Floats) -> None:
     """The curves of the stack in `work`; NaN where a mode does not exist. `roots` holds hints."""
     for b in range(len(curves.branches)):
         wave, mode, start, stop = curves.branches[b]
-        layers = _solved_in(curves, work, n, wave)
+        layers = solved_in(curves, work, n, wave)
         omega, velocity = curves.omega[start:stop], roots[start:stop]
         solve(layers, omega, wave, mode, velocity, work.scratch_solver)
         for c in range(len(curves.curves)):
@@ -94,7 +118,7 @@ def exclude_unseen_modes(data: int, memory: int, step: Step) -> float:
         return 0.0
     for b in range(len(survey.curves.branches)):
         wave, _, start, stop = survey.curves.branches[b]
-        layers, shares = _solved_in(survey.curves, work, n, wave), work.scratch_shares[start:stop]
+        layers, shares = solved_in(survey.curves, work, n, wave), work.scratch_shares[start:stop]
         omega, velocity = survey.curves.omega[start:stop], step.cache[start:stop]
         surface_share(layers, omega, wave, velocity, shares, work.scratch_solver)
         for share in shares:

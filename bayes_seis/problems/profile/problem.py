@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_seis.data.curve import DispersionCurve
+from bayes_seis.engine.likelihood import Observations
 from bayes_seis.engine.loop import Models
 from bayes_seis.engine.noise import DataSet, Noise
 from bayes_seis.engine.parameters import Layers, Parameter
@@ -20,6 +21,7 @@ from bayes_seis.errors import InputError
 from bayes_seis.posterior.layered import value_at
 from bayes_seis.problems.profile import curves as compiled
 from bayes_seis.problems.profile import structure
+from bayes_seis.problems.profile.glide import Guide, PathMemory, glide
 from bayes_seis.problems.profile.moves import (
     Orders,
     RatioPlace,
@@ -27,10 +29,11 @@ from bayes_seis.problems.profile.moves import (
     sort_some_starts,
 )
 from bayes_seis.problems.profile.prior import DENSITY_RULES, FixedLayer, ProfilePrior
-from forward.dispersion.chain import LOVE, RAYLEIGH, workspace
+from forward.dispersion.chain import LOVE, RAYLEIGH
 
 MAX_POINTS = 5000
 PRIOR_POINTS = 32
+GLIDES = 0.035  # For each other step. They then take about half of the time.
 _RULES = dict(
     zip(DENSITY_RULES, (structure.BERTEUSSEN, structure.GARDNER, structure.NAFE_DRAKE), strict=True)
 )
@@ -118,19 +121,6 @@ def _names(curves: Sequence[DispersionCurve]) -> list[str]:
     ]
 
 
-@dataclasses.dataclass(frozen=True)
-class _Memory:
-    layers: int
-    periods: int
-
-    def __call__(self, replicas: int) -> compiled.Workspace:
-        stack, solver = np.zeros((4, self.layers)), workspace(self.layers, self.periods)
-        return compiled.Workspace(stack, stack.copy(), solver, np.zeros(self.periods))
-
-    def stack(self, replicas: int) -> structure.Stack:
-        return structure.Stack(np.zeros((4, self.layers)))
-
-
 class ProfileProblem(Problem):
     """Vs with depth from curves, under a completed prior. Convergence is judged at `depths`."""
 
@@ -156,7 +146,9 @@ class ProfileProblem(Problem):
             recipe, _curves(curves, self.periods, earth_flattening), prior.min_surface_amplitude
         )
         solid = int(recipe.sublayers.sum()) if prior.is_fixed else prior.layers[1]
-        self.memory = _Memory(solid + (prior.water_depth > 0), len(self.survey.curves.omega))
+        self.memory = compiled.Memory(
+            solid + (prior.water_depth > 0), len(self.survey.curves.omega)
+        )
         forward = Plug(compiled.predict_curves, self.survey, self.memory)
 
         max_drop = 0.0 if prior.increasing else 1.0 if prior.max_drop is None else prior.max_drop
@@ -187,6 +179,34 @@ class ProfileProblem(Problem):
             place = RatioPlace(-1 if prior.vp_vs_by_layer else self.places["vp_vs"].start)
             plug = Plug(keep_rayleigh_velocity, place)
             self.moves.append(Move("vp_vs with vs", plug, scale=0.2, rate=0.35))
+        if not prior.is_fixed and any(curve.kind != "ellipticity" for curve in curves):
+            self._add_glide()
+
+    def _add_glide(self) -> None:
+        """It leaves the other moves little to do but change the count and the noise."""
+        self.moves = [
+            dataclasses.replace(move, weight=3 * move.weight)
+            if move.name.startswith(("birth", "noise"))
+            else move
+            for move in self.moves
+        ]
+        memory = PathMemory(self.memory, len(self.observations.observed))
+        plug = Plug(glide, Guide(self.survey, self.observations), memory)
+        weight = GLIDES * sum(move.weight for move in self.moves)
+        self.moves.append(Move("glide", plug, weight, rate=0.65))
+
+    def observe(self, observations: Observations) -> None:
+        """Fit these in place of the present observations, and guide the moves by them."""
+        self.observations, self.moves = observations, list(self.moves)
+        for i, move in enumerate(self.moves):
+            if move.plug.function is glide:
+                guide = move.plug.data._replace(observations=observations)
+                self.moves[i] = dataclasses.replace(move, plug=Plug(glide, guide, move.plug.memory))
+
+    def without(self, held: Sequence[int]) -> Problem:
+        problem: Any = super().without(held)
+        problem.observe(problem.observations)
+        return problem
 
     def for_prior(self) -> Problem:
         """The same with few enough periods to measure the constraints quickly."""

@@ -2,14 +2,46 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
+
 import numpy as np
 
 from bayes_seis.engine.loop import Models
-from bayes_seis.problems.profile.curves import predict
+from bayes_seis.problems.profile.curves import Curves, Workspace, predict
 from bayes_seis.problems.profile.problem import ProfileProblem
+from forward.arrays import Floats, Floats3
+from forward.jit import kernel
 
 CHANGE = 0.1
 MODELS = 24
+
+
+@kernel(allocates=False)
+def _hastened(
+    curves: Curves, work: Workspace, stacks: Floats3, cuts: Floats, roots: Floats, out: Floats3
+) -> None:
+    """Each stack's curves with all below each cut made faster. Cuts are in km below its top."""
+    changed = work.scratch_stack
+    for s in range(len(stacks)):
+        stack = stacks[s]
+        for c in range(len(cuts)):
+            n, above = np.int64(0), cuts[c]
+            for i in range(stack.shape[1]):
+                if math.isnan(stack[2, i]):
+                    break
+                last = i + 1 == stack.shape[1] or math.isnan(stack[2, i + 1])
+                divided = 0.0 < above < math.inf and (last or above <= stack[0, i])
+                for part in range(1 + divided):
+                    factor = 1.0 + CHANGE if part or above <= 0.0 else 1.0
+                    changed[0, n] = max(stack[0, i] - above, 1e-12) if part else stack[0, i]
+                    changed[1, n], changed[2, n] = factor * stack[1, i], factor * stack[2, i]
+                    changed[3, n] = stack[3, i]
+                    n += 1
+                if divided:
+                    changed[0, n - 2] = above
+                above -= stack[0, i]
+            predict(curves, work, n, roots, out[s, c])
 
 
 def sensitivity(problem: ProfileProblem, models: Models, depths: np.ndarray) -> np.ndarray:
@@ -26,26 +58,11 @@ def sensitivity(problem: ProfileProblem, models: Models, depths: np.ndarray) -> 
         axis=-1,
     )
     errors, stacks = errors.reshape(-1, errors.shape[-1]), stacks.reshape(-1, *stacks.shape[2:])
-    work = type(problem.memory)(problem.memory.layers + 1, problem.memory.periods)(1)
+    chosen = np.linspace(0, len(stacks) - 1, MODELS).astype(int)
+    work = dataclasses.replace(problem.memory, layers=problem.memory.layers + 1)(1)
     roots = np.full(problem.memory.periods, np.nan)
-
-    def curves(stack: np.ndarray) -> np.ndarray:
-        predicted = np.empty(errors.shape[1])
-        work.scratch_stack[:, : stack.shape[1]] = stack
-        predict(problem.survey.curves, work, stack.shape[1], roots, predicted)
-        return predicted
-
-    moved = []
-    for i in np.linspace(0, len(stacks) - 1, MODELS).astype(int):
-        stack = stacks[i][:, np.isfinite(stacks[i, 2])]
-        tops = np.cumsum(stack[0]) - stack[0] - problem.prior.water_depth
-        before, changes = curves(stack), []
-        for depth in np.maximum(depths, 1e-9):
-            j = np.searchsorted(tops, depth) - 1
-            cut = stack[:, np.r_[: j + 1, j : len(tops)]]
-            cut[0, j] = depth - tops[j]
-            cut[0, j + 1] = max(stack[0, j] - cut[0, j], 1e-12)
-            cut[1:3, j + 1 :] *= 1 + CHANGE
-            changes.append(curves(cut) - before)
-        moved.append(np.sqrt(np.nansum((np.array(changes) / errors[i]) ** 2, axis=1)))
-    return np.median(moved, axis=0)
+    cuts = np.append(np.inf, np.maximum(depths, 1e-9) + problem.prior.water_depth)
+    curves = np.empty((MODELS, len(cuts), errors.shape[1]))
+    _hastened(problem.survey.curves, work, stacks[chosen], cuts, roots, curves)
+    changes = (curves[:, 1:] - curves[:, :1]) / errors[chosen, None]
+    return np.median(np.sqrt(np.nansum(changes**2, axis=2)), axis=0)

@@ -39,16 +39,21 @@ def _value(recipe: Recipe, model: Model, row: int, column: int) -> float:
 
 
 @internal
+def density_of(vp: float, rule: float) -> float:
+    if rule == BERTEUSSEN:
+        return 0.77 + 0.32 * vp
+    if rule == GARDNER:
+        return 1.74 * math.sqrt(math.sqrt(vp))
+    if rule == NAFE_DRAKE:  # Brocher's (2005) fit, held at the ends of its range.
+        v = min(max(vp, 1.5), 8.5)
+        return v * (1.6612 + v * (-0.4721 + v * (0.0671 + v * (-0.0043 + v * 0.000106))))
+    return rule
+
+
+@internal
 def _put(stack: Floats2, i: int, thickness: float, vs: float, vp_vs: float, density: float) -> None:
     vp = vs * vp_vs
-    if density == BERTEUSSEN:
-        density = 0.77 + 0.32 * vp
-    elif density == GARDNER:
-        density = 1.74 * math.sqrt(math.sqrt(vp))
-    elif density == NAFE_DRAKE:  # Brocher's (2005) fit, held at the ends of its range.
-        v = min(max(vp, 1.5), 8.5)
-        density = v * (1.6612 + v * (-0.4721 + v * (0.0671 + v * (-0.0043 + v * 0.000106))))
-    stack[0, i], stack[1, i], stack[2, i], stack[3, i] = thickness, vp, vs, density
+    stack[0, i], stack[1, i], stack[2, i], stack[3, i] = thickness, vp, vs, density_of(vp, density)
 
 
 @kernel(allocates=False, no_cpython_wrapper=True)

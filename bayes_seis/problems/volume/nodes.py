@@ -30,7 +30,7 @@ from bayes_seis.problems.profile.prior import ProfilePrior
 from bayes_seis.problems.profile.problem import ProfileProblem
 from bayes_seis.problems.volume.curves import NodeCurves
 
-SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=5, sampling=40_000)
+SCHEDULE = Schedule(temperatures=1, warm_up=3000, windows=5, sampling=20_000)
 QUANTILES = (np.arange(240) + 0.5) / 240
 
 Placed = tuple[tuple[int, int], Result]  # With its node's row and column.
@@ -66,7 +66,7 @@ class NodeProblem(ProfileProblem):
         super().__init__(node.curves, recipe.prior, noise, depths, recipe.earth_flattening)
         for data, periods, length in zip(self.datasets, self.periods, node.lengths, strict=True):
             data.gaps[1:] = np.diff(np.log(periods)) / length
-        self.observations = build_observations(self.datasets, self.places)
+        self.observe(build_observations(self.datasets, self.places))
         self.schedule = SCHEDULE
         if self.checks:
             self._check_all_periods(recipe)
