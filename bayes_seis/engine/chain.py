@@ -18,6 +18,14 @@ from bayes_seis.errors import InputError
 START_ATTEMPTS = 200_000
 
 
+def no_start(problem: Problem) -> InputError:
+    """The error for a chain that finds no first model."""
+    return InputError(
+        f"none of {START_ATTEMPTS:,} models drawn from the prior meets its constraints "
+        f"and predicts all the data; {problem.start_hint()}"
+    )
+
+
 class Program:
     """A problem packed for the loop. Chains share it."""
 
@@ -90,12 +98,12 @@ class Chain:
             rng=stream(seed, index),
         )
         self._memory: dict[Callable[[int], Any], Packed] = {}
-        self._table = program.table.copy()
+        self.table = program.table.copy()
         for row, plug in enumerate(program.plugs):
             if plug.memory is not None:
                 if plug.memory not in self._memory:
                     self._memory[plug.memory] = Packed(plug.memory(rungs))
-                self._table[row, loop.MEMORY] = self._memory[plug.memory].address
+                self.table[row, loop.MEMORY] = self._memory[plug.memory].address
         self.sweeps, self.thin = 0, 1
         self._allocate(room)
 
@@ -104,11 +112,11 @@ class Chain:
         self.kept = self.program.problem.models(room)
         self.kept_log_likelihood = np.zeros((room, len(self.ladder.beta)))
         first_term, first_target, first_check, first_start = self.program.firsts
-        self._packed = Packed(
+        self.packed = Packed(
             loop.ChainRecord(
                 self.program.rules,
                 self.ladder,
-                self._table,
+                self.table,
                 first_term,
                 first_target,
                 first_check,
@@ -120,7 +128,7 @@ class Chain:
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         try:
-            return function(self._packed.address, *arguments)
+            return function(self.packed.address, *arguments)
         except RuntimeError:
             # A Python forward model leaves its exception in its memory.
             for memory in self._memory.values():
@@ -134,21 +142,18 @@ class Chain:
         if problem.space is problem.stated_space:
             return self._draw_replicas()
         # Balanced weights favour just those counts that seldom meet the constraints.
-        balanced, stated = self._packed, Packed(problem.stated_space)
+        balanced, stated = self.packed, Packed(problem.stated_space)
         rules = self.program.rules._replace(space=stated.address)
-        self._packed = Packed(balanced.record._replace(rules=rules))
+        self.packed = Packed(balanced.record._replace(rules=rules))
         try:
             self._draw_replicas()
         finally:
-            self._packed = balanced
+            self.packed = balanced
 
     def _draw_replicas(self) -> None:
         for replica in range(len(self.ladder.beta)):
             if self._call(loop.adopt, replica, START_ATTEMPTS) == -math.inf:
-                raise InputError(
-                    f"none of {START_ATTEMPTS:,} models drawn from the prior meets its constraints "
-                    f"and predicts all the data; {self.program.problem.start_hint()}"
-                )
+                raise no_start(self.program.problem)
 
     def evaluate(
         self, fixed: np.ndarray, cells: np.ndarray, count: np.ndarray, replica: int = 0

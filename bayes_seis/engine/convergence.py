@@ -21,12 +21,21 @@ class Assessment(NamedTuple):
     rhat: float
     ess: float
 
+    @classmethod
+    def of(cls, diagnostics: dict[str, Diagnostics], rhat: float, ess: float) -> Assessment:
+        """A missing value counts as not converged."""
+        return cls(diagnostics, *((math.inf, 0.0) if math.isnan(rhat + ess) else (rhat, ess)))
+
     def passes(self, target_ess: float) -> bool:
         return self.rhat < RHAT_LIMIT and self.ess > target_ess
 
     def shortfall(self, target_ess: float) -> float:
         """Roughly how many times longer the run must be."""
         return max(target_ess / max(self.ess, 1.0), (self.rhat - 1) / (RHAT_LIMIT - 1))
+
+    def next_goal(self, done: int, target_ess: float) -> int:
+        """The sweeps after which to test again."""
+        return math.ceil(done * min(max(self.shortfall(target_ess), 1.2), 2.0))
 
 
 def _diagnosed(draws: np.ndarray, threads: int) -> Diagnostics:
@@ -40,16 +49,13 @@ def _diagnosed(draws: np.ndarray, threads: int) -> Diagnostics:
 
 
 def assess(quantities: Mapping[str, np.ndarray], threads: int = 1) -> Assessment:
-    """Diagnose `(chain, draw, ...)` quantities. A missing value counts as not converged."""
+    """Diagnose `(chain, draw, ...)` quantities."""
     diagnostics = {name: _diagnosed(values, threads) for name, values in quantities.items()}
     rhat, bulk, tail = (
         np.concatenate([column.ravel() for column in columns])
         for columns in zip(*diagnostics.values(), strict=True)
     )
-    worst, least = float(rhat.max()), float(np.minimum(bulk, tail).min())
-    if math.isnan(worst + least):
-        worst, least = math.inf, 0.0
-    return Assessment(diagnostics, worst, least)
+    return Assessment.of(diagnostics, float(rhat.max()), float(np.minimum(bulk, tail).min()))
 
 
 def failures(

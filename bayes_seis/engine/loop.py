@@ -2,7 +2,7 @@
 
 A chain is a ladder of replicas, each sampling prior x likelihood ** beta. A sweep takes one step
 on every rung and then offers swaps to the even or the odd pairs of neighbours in turn (Syed et al.
-2022, J. R. Stat. Soc. B 84, 321). docs/engine.md derives the ratios.
+2022, J. R. Stat. Soc. B 84, 321). docs/acceptance-ratios.md derives the ratios.
 """
 
 from __future__ import annotations

@@ -29,7 +29,8 @@ MAX_CELLS = 20_000
 class Parameter:
     """One unknown number, or `size` of them with the same prior, or one for each prior in a list.
 
-    A prior is `(low, high)`, `Uniform`, `LogUniform` or `Gaussian`.
+    A prior is `(low, high)`, `Uniform`, `LogUniform` or `Gaussian`. Forward models take the value
+    by its `name`, and the result stores it under that, with its `units`.
     """
 
     def __init__(self, name: str, prior: Any, size: int | None = None, *, units: str = "") -> None:
@@ -70,7 +71,8 @@ class Cells:
     """An unknown number of unordered points, each with coordinates and values.
 
     They may be Voronoi nuclei in any number of dimensions, or events in time. `coordinates` and
-    `values` map names to priors, and `count` is `(least, most)`.
+    `values` map names to priors, and `count` is `(least, most)`. `count_prior` is "uniform", "1/k"
+    or `Poisson(mean)`. The result stores the count as `n_` and the `name`.
     """
 
     _fewest = 0
@@ -108,7 +110,8 @@ class Layers(Cells):
 
     `top` maps the coordinate's name to the prior of an interface. The first layer begins at `start`
     (by default the lower bound) and the last has no end. The value named by `increasing` never
-    falls from one layer to the next: it is a sorted sample of its prior.
+    falls from one layer to the next: it is a sorted sample of its prior. The other arguments are
+    those of `Cells`.
     """
 
     _fewest = 1

@@ -67,7 +67,7 @@ class LogUniform(Uniform):
 
 @dataclass(frozen=True)
 class Gaussian:
-    """Normal with this mean and standard deviation, cut off at `low` and `high`."""
+    """Normal with this `mean` and standard deviation `std`, cut off at `low` and `high`."""
 
     mean: float
     std: float
@@ -130,7 +130,7 @@ def likely_range(prior: Prior) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Poisson:
-    """A Poisson prior on a number of cells, cut off at the stated least and greatest."""
+    """A Poisson prior of this `mean` on a number of cells, cut off at the least and the most."""
 
     mean: float
 

@@ -35,6 +35,8 @@ class Problem:
     returning -inf; they run only once all else has accepted it, and see the first target's
     predictions and cache. `start` edits a draw from the prior into a chain's first model.
     `constrained` says that terms or checks remove models, which would bend the prior on a count.
+    `schedule` sets the temperatures and the lengths of warm-up and of the run. These arguments and
+    the methods belong to the engine (docs/engine.md), and may change with it.
     """
 
     no_evidence = ""  # Why the evidence would mean nothing, for a problem of which that is so.

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 import struct
 import typing
 import zlib
@@ -96,11 +97,33 @@ class Packed:
                     f"where it was given {value.dtype} of shape {value.shape}"
                 )
         self.record = record
-        self._table = np.array(words, dtype=np.int64)
-        self.address: int = _address(self._table)
+        self.table = np.array(words, dtype=np.int64)
+        self.address: int = _address(self.table)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Packed, (self.record,)
+
+
+class Copies:
+    """An array of copies of a packed record, made at once. They share what they do not `own`."""
+
+    def __init__(self, packed: Packed, shape: tuple[int, ...]) -> None:
+        self._held: list[Any] = [packed]
+        self._original, self._tables = packed.table, np.tile(packed.table, (*shape, 1))
+        self._numbers = np.arange(math.prod(shape)).reshape(shape)
+        self.addresses = _address(self._tables) + packed.table.nbytes * self._numbers
+
+    def own(self, field: Any) -> Any:
+        """Give each copy its own version of an array or a record of them; returns those stacked."""
+        if isinstance(field, tuple):
+            return type(field)(*map(self.own, field))
+        stacked = np.empty(self._numbers.shape + field.shape, field.dtype)
+        stacked[...] = field
+        self._held.append(stacked)
+        if field.size:
+            places = _address(stacked) + field.nbytes * self._numbers
+            self._tables[..., self._original == _address(field)] = places[..., None]
+        return stacked
 
 
 def _read(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:

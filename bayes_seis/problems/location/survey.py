@@ -9,16 +9,17 @@ fit all picks but a few.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_seis.engine.random import uniform
-from bayes_seis.engine.records import Packed, view
+from bayes_seis.engine.records import Copies, Packed, view
 from bayes_seis.problems.location.geiger import Linear, descend, factorise, linearise
 from bayes_seis.problems.location.likelihood import Event, log_likelihood
 from bayes_seis.problems.location.mixture import REORDERED, Mixture, component, density, scatter
-from forward.arrays import Floats, Floats2, Words
+from forward.arrays import Floats, Floats2, Ints, Words
 from forward.jit import kernel
 
 BATCH = 32  # Points drawn from each component.
@@ -215,7 +216,7 @@ def _balance(surveyed: int, weight: Floats) -> None:
         weight[k] = (1.0 - EVEN_SHARE) * weight[k] + EVEN_SHARE / len(weight)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, no_cpython_wrapper=True)
 def _grow(
     address: int, work: int, mixed: int, surveyed: int, rng: Words, modes: Floats2, share: float
 ) -> int:
@@ -252,24 +253,53 @@ def _grow(
     return int(count)
 
 
-def survey(event: Packed, work: Packed, effort: Effort, rng: Words) -> Mixture:
-    """The mixture for an `Event`, heaviest component first. `work` is a `Linear` for it."""
+@_inner
+def _put_best_first(modes: Floats2, misfits: Floats) -> int:
+    """Sort the modes that are not negligible to the front, and return how many they are."""
+    for n in range(len(misfits)):
+        best = n
+        for other in range(n + 1, len(misfits)):
+            best = other if misfits[other] < misfits[best] else best
+        if n and misfits[best] > misfits[0] + NEGLIGIBLE:
+            return n
+        misfits[n], misfits[best] = misfits[best], misfits[n]
+        for j in range(4):
+            modes[n, j], modes[best, j] = modes[best, j], modes[n, j]
+    return len(misfits)
+
+
+@kernel
+def _survey_each(
+    events: Ints, work: int, mixed: Ints, surveyed: int, streams: Any, effort: Effort, counts: Ints
+) -> None:
     room = effort.starts + effort.subsets
     modes, misfits = np.empty((room, 4)), np.empty(room)
-    found = find_modes(event.address, work.address, rng, effort.starts, modes, misfits)
-    order = misfits[:found].argsort()
-    modes = modes[order[misfits[order] <= misfits[order[0]] + NEGLIGIBLE]]
+    for n in range(len(events)):
+        found = find_modes(events[n], work, streams[n], effort.starts, modes, misfits)
+        best = modes[: _put_best_first(modes, misfits[:found])]
+        counts[n] = _grow(
+            events[n], work, mixed[n], surveyed, streams[n], best, effort.largest_share
+        )
 
+
+def survey(
+    events: Sequence[Packed], work: Packed, effort: Effort, streams: np.ndarray
+) -> list[Mixture]:
+    """The mixture for each `Event`, heaviest component first, from a random stream for each.
+
+    `work` is a `Linear` with room for any of them.
+    """
     most, size = effort.components, effort.components * BATCH
-    mixture = Mixture(np.zeros((4, most)), np.zeros((4, 4, most)), np.zeros(most))
-    scratch = np.empty(max(size, len(event.record.time)))
-    cloud = Cloud(
-        np.empty((4, size)), np.empty(size), np.empty((most, size)), np.empty(size), scratch
+    scratch = np.empty(max(size, len(work.record.chosen)))
+    cloud = Packed(
+        Cloud(np.empty((4, size)), np.empty(size), np.empty((most, size)), np.empty(size), scratch)
     )
-    mixed, surveyed = Packed(mixture), Packed(cloud)
-    count = _grow(
-        event.address, work.address, mixed.address, surveyed.address, rng, modes,
-        effort.largest_share,
-    )  # fmt: skip
-    order = (-mixture.weight[:count]).argsort()
-    return Mixture(*(array.take(order, axis=-1) for array in mixture))
+    empty = Mixture(np.zeros((4, most)), np.zeros((4, 4, most)), np.zeros(most))
+    mixed = Copies(Packed(empty), (len(events),))
+    arrays = mixed.own(empty)
+    addresses, counts = np.array([event.address for event in events]), np.empty(len(events), int)
+    _survey_each(addresses, work.address, mixed.addresses, cloud.address, streams, effort, counts)
+    orders = [
+        order[:count] for order, count in zip(np.argsort(-arrays.weight), counts, strict=True)
+    ]
+    return [Mixture(*(a[n].take(order, axis=-1) for a in arrays)) for n, order in enumerate(orders)]

@@ -20,7 +20,8 @@ from bayes_seis.posterior.tomography import SEEN_BY, VARIABLES
 from bayes_seis.posterior.tomography_grid import TomographyGrid, mean_slowness
 from bayes_seis.posterior.volume_queries import SPACE
 from bayes_seis.problems.location.arrivals import USED
-from bayes_seis.problems.location.events import Locator, against_edges
+from bayes_seis.problems.location.estimate import against_edges
+from bayes_seis.problems.location.events import Locator
 from bayes_seis.problems.location.groups import Collector
 from bayes_seis.problems.location.noise import PickNoise
 from bayes_seis.problems.tomography.relocation import misfit, robust_weights

@@ -212,7 +212,7 @@ def test_a_checkpoint_resumes_after_the_budget_and_refuses_other_input(tmp_path,
         assert "time_budget" in located(time_budget=1e-9, **saved).catalogue()["reason"].item()
     whole = located()["depth"]
     np.testing.assert_array_equal(located(**saved)["depth"], whole)
-    monkeypatch.setattr(events, "sample_event", None)
+    monkeypatch.setattr(events, "sample_events", None)
     np.testing.assert_array_equal(located(**saved)["depth"], whole)
     with pytest.raises(bs.InputError):
         located(outlier_rate=0.2, **saved)
