@@ -8,6 +8,7 @@ this project that the module imports, directly or not.
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
+from numba.core import caching, codegen, compiler
 
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(
@@ -134,6 +135,31 @@ class _StampedCache(caching.NullCache):
             print(f"bayes_seis: compiled code was not cached ({error}).", file=sys.stderr)
 
 
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """numba's, but it also sets up an optimiser for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _Compiler(compiler.Compiler):
+    """numba's, with the same machine code in less time."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        collecting = gc.isenabled()
+        gc.disable()  # Searching numba's millions of objects for cycles takes a tenth of the time.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
 def kernel(function: Any = None, *, allocates: bool = True, **options: Any) -> Any:
     """Compile a function on first use, without the GIL, and cache it on disk.
 
@@ -144,7 +170,7 @@ def kernel(function: Any = None, *, allocates: bool = True, **options: Any) -> A
     if function is None:
         return functools.partial(kernel, allocates=allocates, **options)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    dispatcher = numba.njit(_nrt=allocates, **options)(function)
+    dispatcher = numba.njit(_nrt=allocates, pipeline_class=_Compiler, **options)(function)
     path = Path(function.__code__.co_filename).resolve()
     if path.is_file() and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         dispatcher._cache = _StampedCache(function, source_stamp(path))
