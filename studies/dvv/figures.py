@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import shutil
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
-from PIL import Image
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from studies.palette import shrink
 
 HERE = Path(__file__).parent
 pd.set_option("display.width", 200, "display.max_columns", 20, "display.precision", 3)
@@ -34,4 +38,4 @@ def keep(panels: Sequence[Axes], name: str, options: argparse.Namespace) -> None
     path = options.output / f"{name}.png"
     panels[0].figure.savefig(path, dpi=50 if options.quick else 130)
     if not options.quick:
-        Image.open(path).convert("RGB").quantize(96).save(HERE / path.name, optimize=True)
+        shrink(Path(shutil.copy(path, HERE)))

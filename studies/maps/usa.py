@@ -8,18 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from hawaii import HERE
-from PIL import Image
 
 import bayes_seis as bs
 
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from studies.palette import shrink
+
 STEPS = {"voronoi": 600_000, "gaussian": 600}
-
-
-def compact(path: Path) -> None:
-    """Reduce a figure to a palette, which takes a third of the room."""
-    Image.open(path).convert("RGB").quantize(255, Image.Quantize.MEDIANCUT).save(
-        path, optimize=True
-    )
 
 
 def main(family: str = "voronoi", figures: Path = HERE, quick: bool = False) -> float:
@@ -52,7 +47,7 @@ def main(family: str = "voronoi", figures: Path = HERE, quick: bool = False) -> 
         f"RMS difference {np.sqrt(np.mean((ours.values - theirs) ** 2)):.3f} km/s"
     )
     result.plot(figures / f"usa_{family}.png")
-    compact(figures / f"usa_{family}.png")
+    shrink(figures / f"usa_{family}.png")
     return alone
 
 
