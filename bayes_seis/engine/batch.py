@@ -71,6 +71,7 @@ class Batch:
         self.rungs = controls.temperatures or pattern.schedule.temperatures
         self._room = room_for(controls, pattern.schedule.draws)
         chain = Chain(Program(pattern), 0, 0, self.rungs, self._room)
+        self._original = chain  # The copies hold the addresses of its records.
         self._chains = Copies(chain.packed, (len(seeds), controls.chains))
         self._ladder = self._chains.own(chain.ladder)
         self._ladder.rng[:] = [[stream(seed, i) for i in range(controls.chains)] for seed in seeds]
