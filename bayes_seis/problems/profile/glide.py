@@ -239,10 +239,13 @@ def _whiten(data: int, memory: int, fixed: Floats, size: int) -> None:
         for j in range(stop - 1, start if correlation else stop, -1):
             if factor[j]:
                 r = correlation ** known.gap[j]
-                carried = r * factor[j - 1] / factor[j]
+                before = j - 1
+                while before > start and not factor[before]:  # It is held out.
+                    before -= 1
+                carried = r * factor[before] / factor[j]
                 factor[j] /= math.sqrt(1.0 - r * r)
                 for row in range(size + 1):
-                    design[row, j] -= carried * design[row, j - 1]
+                    design[row, j] -= carried * design[row, before]
         for j in range(start, stop if freedom else start):
             factor[j] *= math.sqrt((freedom + 1.0) / (freedom + (factor[j] * design[size, j]) ** 2))
     for row in range(size + 1):

@@ -194,6 +194,7 @@ class ProfileProblem(Problem):
         plug = Plug(glide, Guide(self.survey, self.observations), memory)
         weight = GLIDES * sum(move.weight for move in self.moves)
         self.moves.append(Move("glide", plug, weight, rate=0.65))
+        self.schedule = Schedule(temperatures=3, warm_up=1500, windows=8, sampling=8000)
 
     def observe(self, observations: Observations) -> None:
         """Fit these in place of the present observations, and guide the moves by them."""
