@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import warnings
@@ -47,6 +49,10 @@ def _fail(message: str, code: int = BAD_INPUT) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    if arguments is None:  # The process is the command's own.
+        # Searching the libraries' objects for cycles, as they load and at the end, takes a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is printed last.

@@ -45,14 +45,13 @@ class Schema:
 
     def dataset(self, arrays: Mapping[str, Any], leading: tuple[str, ...] = DRAWS) -> xr.Dataset:
         """Labelled arrays that all begin with the `leading` dimensions."""
-        variables = {}
+        variables, coords = {}, {}
         for name, array in arrays.items():
             numbered = tuple(f"{name}_dim_{i}" for i in range(np.ndim(array) - len(leading)))
-            variables[name] = (leading + self.dims.get(name, numbered), array)
-        dataset = xr.Dataset(variables)
-        dataset = dataset.assign_coords(
-            {dim: self.coords.get(str(dim), np.arange(size)) for dim, size in dataset.sizes.items()}
-        )
+            variables[name] = (dims := leading + self.dims.get(name, numbered), array)
+            for dim, size in zip(dims, np.shape(array), strict=True):
+                coords[dim] = self.coords.get(dim, np.arange(size))
+        dataset = xr.Dataset(variables, coords)
         for key, variable in dataset.variables.items():
             if key not in leading and variable.dtype.kind in "fi":
                 variable.attrs["units"] = self.units.get(str(key)) or "1"

@@ -34,14 +34,19 @@ def information_gain(posterior: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return gain
 
 
+def _quantiles(draws: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """`np.quantile` of all the draws, which is several times slower for so many levels."""
+    return np.interp(levels * (draws.size - 1), np.arange(draws.size), np.sort(draws, axis=None))
+
+
 def _narrow_gain(posterior: np.ndarray, prior: np.ndarray) -> float:
     """Over bins between the posterior's quantiles, with the prior's distribution interpolated."""
-    edges = np.quantile(posterior, FINE)
+    edges = _quantiles(posterior, FINE)
     if not (np.diff(edges) > 0).all():  # A count, whose values have bins of their own already.
         return 0.0
     tails = np.geomspace(2 / prior.size, 1 / BINS, 4)[:-1]
     levels = np.unique([0, *tails, *np.linspace(0, 1, BINS + 1), *(1 - tails)])
-    knots = np.quantile(prior, levels)
+    knots = _quantiles(prior, levels)
     knots[0], knots[-1] = min(knots[0], posterior.min()), max(knots[-1], posterior.max())
     q = np.diff(np.interp(edges, knots, levels), prepend=0.0, append=1.0)
     p = np.diff(FINE, prepend=0.0, append=1.0)
