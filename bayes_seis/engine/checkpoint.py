@@ -21,8 +21,8 @@ class DamagedError(InputError):
     """The file is not as `write` left it."""
 
 
-def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bool:
-    """Replace the checkpoint at `path`. If that fails, warn and return False: the run goes on."""
+def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    """Replace the checkpoint at `path`. If that fails, warn: the run can go on without it."""
     text = json.dumps({"version": __version__, **header})
     contents: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
     try:
@@ -37,8 +37,10 @@ def write(path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray
             RuntimeWarning,
             stacklevel=1,
         )
-        return False
-    return True
+    except ValueError as error:
+        if isinstance(error.__context__, KeyboardInterrupt):  # zipfile cannot close after Ctrl-C.
+            raise KeyboardInterrupt from None
+        raise
 
 
 def read(

@@ -50,7 +50,7 @@ def check_run(program: Program, controls: Controls, seed: int, rungs: int, room:
 
 
 def check_ahead(controls: Controls, state: int, draw: int) -> None:
-    """For a problem that is slow to set up: the least bytes of one replica, and of one draw."""
+    """Before a problem is set up: from the least bytes of one replica, and of one draw."""
     rungs = controls.temperatures or 1
     _require(controls, rungs, room_for(controls, 0), rungs * state, draw)
 

@@ -286,15 +286,16 @@ class Run:
         deadline = time.monotonic() + self.controls.time_budget
         while True:
             stage, done = self.stage, self.chains[0].sweeps
-            stop = min(stage.goal, self.limit - stage.warm_up_sweeps)
-            late = time.monotonic() > deadline and done >= FEWEST_DRAWS * self.chains[0].thin
+            fewest = FEWEST_DRAWS * self.chains[0].thin  # Even if resumed with a lower limit.
+            most = max(self.limit - stage.warm_up_sweeps, fewest)
+            stop, late = min(stage.goal, most), time.monotonic() > deadline and done >= fewest
             if stage.warm and done == stage.goal:
                 found, self.assessed_at = self._assess(), done
                 if found.passes(self.controls.target_ess):
                     return None
                 growth = min(max(found.shortfall(self.controls.target_ess), 1.2), 2.0)
                 stage.goal = math.ceil(done * growth)
-            elif late or done >= self.limit - stage.warm_up_sweeps:
+            elif late or done >= most:
                 passes = self._assess().passes(self.controls.target_ess)
                 return None if passes and stage.warm else "time_budget" if late else "max_steps"
             elif done == stage.goal:

@@ -67,7 +67,9 @@ def _check_whole(file: BinaryIO, name: str) -> None:
         raise InputError(f"{name} is not a NetCDF-4 file, or it is damaged")
     at = 28 if head[8] > 1 else 40 + 4 * head[8]  # The superblock's "end of file address".
     beyond = size - int.from_bytes(head[at : at + 8], "little")
-    if beyond < 0 or (beyond == SEAL_BYTES and not seal_holds(file)):
+    file.seek(-SEAL_BYTES, os.SEEK_END)
+    sealed = beyond == SEAL_BYTES or b"bayes_seis crc32" in file.read()
+    if beyond < 0 or (sealed and not seal_holds(file)):
         how = "it is cut short" if beyond < 0 else "its checksum does not match"
         raise InputError(
             f"{name} is damaged: {how}. Copy it again, or repeat the run from its checkpoint"

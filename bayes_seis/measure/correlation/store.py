@@ -215,7 +215,8 @@ def _damaged(path: Path) -> InputError:
 
 def _checksums(table: Array) -> list[int]:
     return [
-        zlib.crc32(row[:-4]) for row in np.asarray(table).view(np.uint8).reshape(len(table), -1)
+        zlib.crc32(row[:-4].data)
+        for row in np.asarray(table).view(np.uint8).reshape(len(table), -1)
     ]
 
 

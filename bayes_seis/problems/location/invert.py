@@ -19,6 +19,7 @@ from bayes_seis.data.velocity_grid import VelocityGrid
 from bayes_seis.data.velocity_model import VelocityModel
 from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.fingerprint import fingerprint
+from bayes_seis.engine.footprint import check_ahead
 from bayes_seis.engine.leave_out import kept_of
 from bayes_seis.engine.tasks import Part, Result, Tasks, is_final
 from bayes_seis.errors import InputError
@@ -177,6 +178,7 @@ def _check_picks(picks: Picks, arrivals: Arrivals, settings: Controls) -> None:
             f"({', '.join(f'{cause}: {count:,}' for cause, count in causes)}); the picks name "
             f"{', '.join(np.unique(picks.station)[:4])} and the stations are {arrivals.stations}"
         )
+    check_ahead(settings, 0, 32)  # While one event is sampled.
     require_memory(
         len(picks.events) * settings.chains * stored_draws(settings) * DRAW_BYTES,
         f"the draws of {len(picks.events):,} events",
