@@ -293,8 +293,7 @@ class Run:
                 found, self.assessed_at = self._assess(), done
                 if found.passes(self.controls.target_ess):
                     return None
-                growth = min(max(found.shortfall(self.controls.target_ess), 1.2), 2.0)
-                stage.goal = math.ceil(done * growth)
+                stage.goal = found.next_goal(done, self.controls.target_ess)
             elif late or done >= most:
                 passes = self._assess().passes(self.controls.target_ess)
                 return None if passes and stage.warm else "time_budget" if late else "max_steps"

@@ -197,7 +197,7 @@ class Collector:
             "longitude": longitude,
             "depth_km": found["estimate"][:, 2],
             **{f"sd_{axis}_km": np.sqrt(covariance[:, i, i]) for i, axis in enumerate(axes)},
-            "sd_time_s": np.array([draws.std(ddof=1) for draws in found["origin_time"]]),
+            "sd_time_s": found["origin_time"].std(axis=(1, 2), ddof=1),
             **{
                 f"cov_{axes[i]}_{axes[j]}_km2": covariance[:, i, j]
                 for i, j in ((0, 1), (0, 2), (1, 2))
