@@ -16,8 +16,8 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
+from start_up import JOBS
 
-import bayes_seis as bs
 from forward import eikonal
 
 # Each kernel's module and name, and then those of the callers into which it may be inlined.
@@ -40,16 +40,9 @@ _ARM = re.compile(r"\tf(?:add|sub|mul|div|sqrt|n?madd|n?msub|ml[as])(\.\d[sd])?\
 
 
 def small_jobs() -> None:
-    rng, run = np.random.default_rng(1), {"max_steps": 100, "threads": 1, "synthetic": True}
     eikonal.travel_times(np.ones((4, 4, 4)), 1.0, (1, 1, 1))
-    curve = bs.DispersionCurve([1, 2, 4], [2.0, 2.4, 2.9], 0.05)
-    bs.invert_profile(curve, bs.ProfilePrior(increasing=True), **run)
-    paths = bs.Paths(*rng.uniform(0, 0.3, (4, 30)), 5.0, rng.normal(3, 0.03, 30), 0.03)
-    bs.invert_map(paths, prior=bs.GaussianFieldPrior(), **run)
-    stations = bs.Stations(list("ABCDE"), *rng.uniform(0, 0.1, (2, 5)))
-    times = np.datetime64("2024-01-01") + rng.integers(1000, size=5).astype("m8[ms]")
-    picks = bs.Picks(["1"] * 5, stations.codes, ["P"] * 5, times, 0.1)
-    bs.locate(picks, stations, bs.VelocityModel([0.0], [6.0], [3.5]), **run)
+    for name in ("profile, with low-velocity zones", "locations", "Gaussian map"):
+        JOBS[name]()
 
 
 def assembly() -> dict[str, str]:
@@ -60,7 +53,8 @@ def assembly() -> dict[str, str]:
             library: Any = compiled.library
             module = library._get_module_for_linking().clone()
             text = library.codegen._tm.emit_assembly(module)
-            found |= dict(re.findall(r"^_?(_ZN\w+):(.*?)\.cfi_endproc", text, re.M | re.S))
+            _, *parts = re.split(r"^_?(_ZN\w+):", text, flags=re.MULTILINE)
+            found |= dict(zip(parts[::2], parts[1::2], strict=True))
     return found
 
 
