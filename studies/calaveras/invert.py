@@ -33,7 +33,7 @@ def main(quick: bool = False, output: Path = HERE / "output") -> dict[str, float
     shared = {"seed": 1, "threads": 1}
 
     if quick or not (output / "joint.nc").exists():
-        size = {"max_events": 8, "max_steps": 20_000, "chains": 2} if quick else {}
+        size = {"max_events": 16, "max_steps": 50_000, "chains": 2} if quick else {}
         began = time.process_time()
         joint = bs.invert_velocity_model(picks, stations, given, **size, **shared)
         print(f"{time.process_time() - began:.0f} s of CPU")

@@ -22,6 +22,7 @@ from bayes_seis.posterior.layered import value_at
 from bayes_seis.posterior.velocity_model import VelocityModelPosterior
 from bayes_seis.problems.location.arrivals import QUALITY_ERRORS, USED, prepare
 from bayes_seis.problems.location.prior import HIGHEST, THINNEST, LocationPrior
+from bayes_seis.problems.location.times import check_model
 from bayes_seis.problems.profile.invert import checked_depths
 from bayes_seis.problems.velocity_model.groups import result_groups
 from bayes_seis.problems.velocity_model.prior import ANY_ROCK, VelocityModelPrior
@@ -79,6 +80,8 @@ def invert_velocity_model(
     stated, first = prior or VelocityModelPrior(), _first_model(model)
     earth = {"earth_flattening": bool(earth_flattening), "sea_floor": bool(sea_floor)}
     arrivals = prepare(picks, stations, quality_errors, bool(delays))
+    if model is not None:
+        check_model(first, arrivals)
     selection = rule.apply(arrivals, first, stated.volume or LocationPrior(), **earth)
 
     top, reach = _extent(selection)

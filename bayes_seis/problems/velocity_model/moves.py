@@ -121,7 +121,7 @@ def rescale_delays(data: int, memory: int, step: Step) -> Proposal:
 class Start(NamedTuple):
     """About where chains begin."""
 
-    fixed: Floats  # All of `Model.fixed`; the engine's draw stands where this is NaN.
+    fixed: Floats  # All of `Model.fixed`.
     profile: Floats2  # Depths from the top to the deepest interface, Vp and Vp/Vs.
     layers: int  # The fewest to begin with, since a layer is sooner lost than found.
 
@@ -131,8 +131,7 @@ def start_near(data: int, memory: int, step: Step) -> float:
     """Put the events where the first model does, under random layers that follow it roughly."""
     start, space, model = view(data, Start), view(step.space, Space), step.candidate
     for i in range(len(model.fixed)):
-        if not math.isnan(start.fixed[i]):
-            model.fixed[i] = start.fixed[i]
+        model.fixed[i] = start.fixed[i]
     if uniform(step.rng) < 1e-3:  # Lest the prior allow nothing like the first model.
         return 0.0
     cells, depths, zero = model.cells[0], start.profile[0], np.int64(0)

@@ -210,6 +210,25 @@ def test_the_prior_has_the_same_data_and_layout_and_runs_merge():
     assert bs.merge([one, two])["vp"].sizes["chain"] == 4
 
 
+def test_with_the_data_off_the_default_prior_converges_and_holds_no_impossible_rock():
+    mantle = bs.VelocityModel([0, 3], [5.0, 8.1], vp_vs=1.75)
+    prior = bs.VelocityModelPrior(volume=PRIOR.volume)
+    found = bs.invert_velocity_model(
+        PICKS, STATIONS, mantle, prior, max_events=5, use_data=False, seed=1, threads=1
+    )
+    assert found.converged
+    assert 8.9 < found["vp"].max() <= 9
+    assert float(found["n_layers"].mean()) == pytest.approx(6.5, abs=0.6)
+
+
+def test_picks_that_no_wave_could_join_are_reported():
+    near = FRAME.to_geographic(*PLACES.T[:2] / 10)
+    stations = bs.Stations(STATIONS.station, *near, STATIONS.elevation_m / 10)
+    with pytest.warns(DataWarning) as caught:
+        bs.invert_velocity_model(PICKS, stations, WRONG, PRIOR, **BRIEF)
+    assert any("slowest wave" in str(warning.message) for warning in caught)
+
+
 def test_numbers_hold_values_fixed_and_p_picks_alone_will_do():
     stations = bs.Stations(
         STATIONS.station, STATIONS.latitude, STATIONS.longitude, delay_p=DELAYS[:, 0]
