@@ -19,7 +19,7 @@ def main(folder: Path = HERE, quick: bool = False) -> dict[str, bs.Posterior]:
     for site, name in FILES.items():
         curve = bs.read_curve(bs.find_data("site-dispersion-curves") / "real" / name)
         start = time.process_time()
-        posterior = bs.invert_profile(curve, seed=1, max_steps=8000 if quick else None)
+        posterior = bs.invert_profile(curve, seed=1, max_steps=4000 if quick else None)
         print(f"{site}: {posterior.verdict} {time.process_time() - start:.0f} s of CPU")
         posterior.save(folder / "output" / f"{site}.nc")
         if not quick:

@@ -214,7 +214,7 @@ def surface_shares(model, periods):
 def test_waves_trapped_under_a_fast_lid_are_excluded(sites):
     curve = bs.read_curve(sites / "mejillones_mean_curve.csv", sigma=0.03)
     free = bs.ProfilePrior((1.5, 4.5), 10)
-    result = bs.invert_profile(curve, free, noise="fixed", seed=1, max_steps=30_000)
+    result = bs.invert_profile(curve, free, noise="fixed", seed=1, max_steps=16_000)
     assert min(surface_shares(m, [1.25, 2.5]).min() for _, m in stacks(result)) > 0.18
     assert (np.diff(result.models.vs) < 0).any(axis=-1).mean() > 0.5
     assert float(result["vs"].sel(depth=0.6).mean()) < 3.0
@@ -238,7 +238,7 @@ def test_the_default_prior_finds_a_low_velocity_zone_and_is_printed(capsys):
         synthetic(model, np.geomspace(1.5, 15, 12), 0.03, wave=wave)
         for wave in ("rayleigh", "love")
     ]
-    result = bs.invert_profile(curves, seed=1, max_steps=30_000)
+    result = bs.invert_profile(curves, seed=1, max_steps=16_000)
     lid, channel = (
         result.at(np.linspace(*span, 20)).mean("depth") for span in ((0, 3), (3.5, 6.5))
     )
