@@ -3,13 +3,12 @@
 Both use the same grid and straight rays. `invert_map` runs with its defaults until it converges.
 BayesBay runs four chains for about as long, with uniform priors on the number of cells and
 on velocity, and one inferred noise level. The two priors differ, so this compares the tools as they
-are used, and not two samplers of one posterior; `--same-cells` gives `invert_map` BayesBay's range
-of cells and noise model, and about as much time. Warm-up is counted, and compilation is not. ESS is
-the median bulk ESS of velocity at the nodes with ten rays or more.
+are used, and not two samplers of one posterior; the last case gives `invert_map` BayesBay's range
+of cells and noise model, and is not run to the end. Warm-up is counted, and compilation is not.
+ESS is the median bulk ESS of velocity at the nodes with ten rays or more.
 """
 
 import random
-import sys
 import time
 import warnings
 from typing import Any
@@ -96,11 +95,11 @@ def main() -> None:
 
     theirs = rate("BayesBay", *peer(paths, grid))
     cases: dict[str, Any] = {"Voronoi": {}, "Gaussian field": {"prior": bs.GaussianFieldPrior()}}
-    if "--same-cells" in sys.argv:
-        noise = {"growth": 0, "outlier_fraction": 0, "delay": 0}
-        cases = {
-            "Voronoi": {"prior": bs.VoronoiPrior(CELLS), "noise": noise, "max_steps": 2_000_000}
-        }
+    cases["Voronoi, same cells"] = {
+        "prior": bs.VoronoiPrior(CELLS),
+        "noise": {"growth": 0, "outlier_fraction": 0, "delay": 0},
+        "max_steps": 2_000_000,
+    }
     for name, options in cases.items():
         print(f"Ratio: {rate(name, *ours(paths, **options)) / theirs:.0f}x")
 
