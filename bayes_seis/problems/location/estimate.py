@@ -40,7 +40,7 @@ def estimates(
     values = np.array([_evaluated(event, own) for event, own in zip(events, probes, strict=True)])
     dips = values[:, 1:] < np.minimum(likelihood[:, one], likelihood[:, other]) - DIP
     beaten = (likelihood < values[:, :1]).mean(axis=1)
-    for n in np.flatnonzero(beaten < 0.5):
+    for n in np.flatnonzero(beaten < 0.5).tolist():
         best[n] = _main_mode(events[n], points[n], likelihood[n])
     return best, (beaten < 0.1) | (dips.sum(axis=1) >= 0.15 * PAIRS)
 
