@@ -11,6 +11,7 @@ from bayes_seis.engine.parameters import Parameter
 from bayes_seis.engine.priors import LogUniform
 from bayes_seis.errors import InputError
 from bayes_seis.posterior.dvv_curves import YEAR
+from bayes_seis.problems.dvv.prior import checked_bounds
 from bayes_seis.problems.dvv.samples import Samples
 
 FLICKER_SAMPLES = 10  # The time scale that parts flicker from wander.
@@ -22,7 +23,8 @@ def noise_parameters(samples: Samples, stated: Mapping[str, Any] | None = None) 
     bounds = _derived(samples)
     if not (stated is None or (isinstance(stated, Mapping) and stated.keys() <= bounds.keys())):
         raise InputError(f"noise is {stated!r}; give a dict with any of {', '.join(bounds)}")
-    bounds |= {key: _checked(key, pair) for key, pair in (stated or {}).items()}
+    for key, pair in (stated or {}).items():
+        bounds[key] = checked_bounds(pair, f"the noise's {key}")
     if samples.sampling.window:
         _check_smoothed(bounds, samples.sampling.window)
     units = {"level": "%" * (not samples.stated), "wander": "%", "flicker": "%"}
@@ -44,16 +46,6 @@ def _derived(samples: Samples) -> dict[str, tuple[float, float]]:
     if window:
         return bounds | {"unsmoothed_share": (1e-3, 1.0)}
     return bounds | {"flicker": sizes, "flicker_days": (samples.spacing, shortest)}
-
-
-def _checked(key: str, pair: Any) -> tuple[float, float]:
-    try:
-        low, high = (float(bound) for bound in pair)
-    except (TypeError, ValueError):
-        low = high = np.nan
-    if isinstance(pair, str) or not 0 < low < high < 1e6:
-        raise InputError(f"the noise's {key} is {pair!r}; give (low, high), positive numbers")
-    return low, high
 
 
 def _check_smoothed(bounds: Mapping[str, tuple[float, float]], window: float) -> None:

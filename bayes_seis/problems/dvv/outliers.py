@@ -68,6 +68,7 @@ def find_outliers(values: Floats, sigma: Floats, after_event: Mask) -> tuple[Flo
     distance = np.abs(values - medians).min(axis=0)
     distance = np.maximum(distance, _bursts(values, before, after, OUTLIER * deviation))
     far = distance > OUTLIER * deviation
+    _keep_drifting_ends(values, OUTLIER * deviation, far)
 
     for start in np.flatnonzero(far[1:] & (~far[:-1] | after_event[1:])) + 1:
         part = slice(start, start + SHAPES.shape[1])
@@ -97,6 +98,16 @@ def smoothed_outliers(days: Floats, values: Floats, window: float, extra: Floats
         for end in at[back & (np.abs(jumps + jump) < np.abs(jump) / 2)]:
             extra[start:end] = np.maximum(extra[start:end], (10 * jump) ** 2)
     return extra
+
+
+def _keep_drifting_ends(values: Floats, limit: Floats, far: Mask) -> None:
+    """At either end all the medians lie to one side, so a value is `far` only beyond a jump."""
+    for order in (slice(None), slice(None, None, -1)):
+        jumps = np.abs(np.diff(values[order])) > limit[order][:-1]
+        for i in reversed(range(int(far[order].argmin()))):
+            if jumps[i]:
+                break
+            far[order][i] = False
 
 
 def _bursts(values: Floats, before: Floats, after: Floats, limit: Floats) -> Floats:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import number
 from bayes_seis.data import checks
 from bayes_seis.data.dvv import Driver, instants, stamp
 from bayes_seis.engine.parameters import count_range
@@ -66,18 +66,17 @@ class DvvPrior:
             "events": _events(self.events),
             "recovery": tuple(kind for kind in RECOVERIES if kind in kinds),
             "accumulated": tuple(_listed(self.accumulated)),
-            "lag_days": _bounds(self.lag_days, "lag_days", -1e4),
-            "drain_days": _bounds(self.drain_days, "drain_days", 0),
+            "lag_days": checked_bounds(self.lag_days, "lag_days", -1e4),
+            "drain_days": checked_bounds(self.drain_days, "drain_days"),
         }
         if self.steps is not None:
             checked["steps"] = count_range(self.steps, "steps", 0, MOST_STEPS)
         for name in ("recovery_days", "onset_days"):
             if getattr(self, name) is not None:
-                checked[name] = _bounds(getattr(self, name), name, 0)
-        if not _within(self.expected_steps, 0, MOST_STEPS):
-            raise InputError(f"expected_steps is {self.expected_steps!r}; give 0 to {MOST_STEPS}")
-        if self.size is not None and not _within(self.size, 1e-6, 100):
-            raise InputError(f"size is {self.size!r}; give a positive number of percent")
+                checked[name] = checked_bounds(getattr(self, name), name)
+        number(self.expected_steps, "expected_steps", "a number", 0, MOST_STEPS)
+        if self.size is not None:
+            number(self.size, "size", "a positive number of percent", 1e-6, 100)
         if self.yearly is not None and self.yearly not in range(MOST_HARMONICS + 1):
             raise InputError(f"yearly is {self.yearly!r}; give 0 to {MOST_HARMONICS} harmonics")
         for name, value in checked.items():
@@ -113,18 +112,15 @@ def _listed(names: Any) -> list[Any]:
     return list(names) if isinstance(names, list | tuple | set) else [names]
 
 
-def _within(value: Any, low: float, high: float) -> bool:
-    return isinstance(value, numbers.Real) and low <= float(value) <= high
-
-
-def _bounds(pair: Any, name: str, above: float) -> tuple[float, float]:
+def checked_bounds(pair: Any, name: str, above: float = 0) -> tuple[float, float]:
+    """Two numbers in order, both over `above`."""
     try:
         low, high = (float(bound) for bound in pair)
     except (TypeError, ValueError):
         low = high = math.nan
-    if not above < low < high < 1e6:
-        sign = "positive " * (above == 0)
-        raise InputError(f"{name} is {pair!r}; give (low, high), {sign}numbers of days")
+    if isinstance(pair, str) or not above < low < high < 1e6:
+        sign, unit = "positive " * (above == 0), " of days" * name.endswith("days")
+        raise InputError(f"{name} is {pair!r}; give (low, high), {sign}numbers{unit}")
     return low, high
 
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from bayes_seis.arguments import number
 from bayes_seis.data.paths import Paths
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
@@ -140,14 +140,11 @@ def least_squares_map(
 
     The other arguments are those of `invert_map`.
     """
-    if not (
-        smoothing is None or (isinstance(smoothing, numbers.Real) and 1e-4 <= smoothing <= 1e4)
-    ):
-        raise InputError(f"smoothing is {smoothing!r}; give a number from 0.0001 to 10,000")
-    if not (isinstance(damping, numbers.Real) and 0 <= damping <= 1e4):
-        raise InputError(f"damping is {damping!r}; give a number from 0 to 10,000")
+    if smoothing is not None:
+        smoothing = number(smoothing, "smoothing", "a number", 1e-4, 1e4)
+    damping = number(damping, "damping", "a number", 0, 1e4)
     survey = Survey.of(paths, period, wave, kind, grid, reference)
-    strengths = SWEEP if smoothing is None else np.array([float(smoothing)])
+    strengths = SWEEP if smoothing is None else np.array([smoothing])
     curve, solutions = _System(survey, damping).sweep(strengths)
     best = _corner(curve) if smoothing is None else 0
     chosen, field = float(strengths[best]), solutions[best]
@@ -160,7 +157,7 @@ def least_squares_map(
     maps = on_grid(survey, velocity=velocity, slowness=1 / velocity).assign_attrs(
         survey.labels,
         smoothing=chosen,
-        damping=float(damping),
+        damping=damping,
         reference=survey.reference,
         approximations=survey.approximations,
         synthetic=int(synthetic),

@@ -91,6 +91,7 @@ def _rough_mean(problem: FieldProblem, settings: Controls) -> np.ndarray:
         max_steps=4 * problem.schedule.warm_up,
         time_budget=math.inf if settings.checkpoint else settings.time_budget / (2 * MOST_ROUNDS),
         checkpoint=None,
+        evidence=False,
         progress=False,
     )
     draws = Models._make(array[:, ::8] for array in run(problem, short).models)

@@ -85,3 +85,11 @@ def test_steep_seasons_neither_hide_outliers_nor_pass_for_them_or_for_smoothing(
     assert np.flatnonzero(samples.sampling.extra).tolist() == [26, 52, 70]
     assert samples.scatter == pytest.approx(0.005, rel=0.3)
     assert samples.extent == pytest.approx(0.8, rel=0.05)
+
+
+@pytest.mark.filterwarnings("error::bayes_seis.errors.DataWarning")
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_series_that_drifts_away_at_its_end_has_no_outliers_there(order):
+    values = noise(7)
+    values[-4:] = 0.05, 0.1, 0.15, 0.2
+    assert not outliers(values[::order]) & {0, 1, 2, 297, 298, 299}
