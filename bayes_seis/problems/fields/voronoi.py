@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 MOST_DENSE_DATA = 6000
 MOST_DENSE_BYTES = 2**26
 MOST_TOGETHER = 600  # Cells whose values are drawn at once.
+SMALL = 300  # With fewer data and cells, a move on them all costs little more than one on a cell.
 LEAST_EFFORT = 0.15
 UNSEEN_EFFORT = 0.3  # Steps where there are no data cost little, and the count of cells needs them.
 VALUES = (-100.0, 100.0)  # The flat prior that the loop sees; no value comes near its ends.
@@ -227,10 +228,11 @@ class VoronoiProblem(FieldProblem):
         seldom, chosen = min(0.05, 3 / memory.cells), []
         # Beside blocks most cells are hardly seen, and the contrast and the noise mix slowly.
         sparse = design.blocks.mean.size > 0
+        haste = 1.0 if sparse else min(max(SMALL / max(memory.cells, memory.data), 1) ** 2, 16)
         for c, (cells, name) in enumerate(zip(partitions, self.data.components, strict=True)):
             of = name and f" of {name}"
             chosen.append(Move(f"shift{of}", on(c, moves.shift_nucleus), 0.8, scale=0.25))
-            chosen.append(Move(f"values{of}", on(c, moves.redraw_values), 0.6 * seldom))
+            chosen.append(Move(f"values{of}", on(c, moves.redraw_values), 0.6 * seldom * haste))
             if cells.least < cells.most:
                 chosen.append(Move(f"birth or death{of}", on(c, moves.birth_or_death), 1.3))
                 chosen.append(Move(f"split or merge{of}", on(c, moves.split_or_merge), scale=0.4))
@@ -238,11 +240,12 @@ class VoronoiProblem(FieldProblem):
         for place, name in enumerate(self.hyperparameters.inferred):
             if name in contrasts:
                 walk, weight = on(contrasts.index(name), moves.walk_contrast), 10 * seldom
-                if sparse:
+                if sparse or haste > 1:
                     stretch = on(contrasts.index(name), moves.stretch_values)
                     chosen.append(Move(f"{name} with values", stretch, 4 * seldom, 0.01, 0.4))
             else:
-                walk, weight = on(place, moves.walk_noise), (10 if sparse else 2) * seldom
+                walk = on(place, moves.walk_noise)
+                weight = (10 if sparse else max(haste, 2)) * seldom
             chosen.append(Move(name, walk, weight, scale=0.03, rate=0.4))
         if sparse:
             chosen.append(Move("blocks", Plug(moves.flag_blocks, design, memory), 4 * seldom))

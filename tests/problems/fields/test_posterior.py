@@ -113,7 +113,7 @@ def test_a_wrong_noise_model_is_noticed():
 def test_without_data_the_cells_follow_their_prior(left_out):
     prior = VoronoiPrior((1, 12), 0.2, Poisson(4))
     problem = without(prior.problem(survey((9, 7), noise=FieldNoise())), left_out)
-    samples = sample(problem, use_data=False)
+    samples = sample(problem, use_data=False, target_ess=8000)  # Twelve cells are 1 in 1,500.
     expected = stats.poisson.pmf(np.arange(13), 4) * (np.arange(13) > 0)
     assert_counts(samples.quantities["n_cells"], expected / expected.sum())
     assert_uniform(special.ndtr(samples.quantities["field"] / 0.2))

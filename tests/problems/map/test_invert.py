@@ -33,7 +33,7 @@ def spoilt():
 @pytest.fixture(scope="module", params=FAMILIES)
 def result(request, spoilt):
     # The late station is either delayed or flagged, and chains take long to find out which.
-    return brief(spoilt[0], request.param, longer={"gaussian": 6}.get(request.param, 1))
+    return brief(spoilt[0], request.param, longer={"gaussian": 6, "voronoi": 2}[request.param])
 
 
 def test_the_map_survives_cycle_skips_and_a_faulty_station(result, spoilt):
