@@ -7,6 +7,8 @@ right, the rank of the truth among its draws is uniform over trials, for any qua
 from __future__ import annotations
 
 import argparse
+import contextlib
+import io
 import time
 import warnings
 import zlib
@@ -28,6 +30,8 @@ LEVELS = np.linspace(0, 1, 51)[1:-1]  # Where the ranks' distribution is compare
 FALSE_ALARM = 0.05  # The most often that a right sampler fails a case.
 NULL_RUNS = 40_000
 
+Values = Mapping[str, float]
+
 
 class Trial(NamedTuple):
     """For each quantity by name, its true value and its `thinned` draws.
@@ -37,6 +41,11 @@ class Trial(NamedTuple):
 
     quantities: Mapping[str, tuple[float, np.ndarray]]
     converged: bool
+
+    @classmethod
+    def of(cls, truth: Values, draws: Sequence[Values], converged: bool) -> Trial:
+        """From the quantities of the truth and those of each draw."""
+        return cls({k: (v, np.array([d[k] for d in draws])) for k, v in truth.items()}, converged)
 
 
 class Case(NamedTuple):
@@ -53,6 +62,21 @@ def thinned(draws: Any) -> np.ndarray:
     draws = np.asarray(draws)
     pooled = draws.reshape(-1, *draws.shape[2:])
     return pooled[np.linspace(0, len(pooled) - 1, min(DRAWS, len(pooled))).astype(int)]
+
+
+def compared(
+    quantities: Callable[[dict[str, Any]], Values],
+    truth: dict[str, Any],
+    result: bs.Posterior,
+) -> Trial:
+    """The quantities of a truth, and of the draws of the variables that it names."""
+    columns = [thinned(result[name]) for name in truth]
+    draws = [quantities(dict(zip(truth, row, strict=True))) for row in zip(*columns, strict=True)]
+    return Trial.of(quantities(truth), draws, result.converged)
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
 def rank(truth: float, draws: np.ndarray, rng: np.random.Generator) -> float:
@@ -86,8 +110,9 @@ def run(case: Case, trials: int, output: Path, controls: Mapping[str, Any]) -> p
 
 def _store(case: Case, number: int, file: Path, controls: Mapping[str, Any]) -> None:
     started = time.process_time()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
+        warnings.simplefilter("ignore", bs.DataWarning)
         trial = case.trial(_generator(case.name, number), {"seed": number, **controls})
     truth, draws = zip(*trial.quantities.values(), strict=True)
     with replacing(file) as partial, open(partial, "wb") as stream:
@@ -157,7 +182,7 @@ def report(case: Case, found: pd.DataFrame) -> str:
     lines = [
         f"**{case.name}** (synthetic{', a negative control' * case.control}): "
         f"{'passes' if passes(table) else 'FAILS'}. {len(runs)} trials, "
-        f"{(~runs['converged']).sum()} not converged, {runs['seconds'].mean():.1f} CPU s each.",
+        f"{(~runs['converged']).sum()} not converged, {runs['seconds'].mean():.2g} CPU s each.",
         "",
         f"| quantity | in 50 % (± {errors[0]:.1f}) | in 90 % (± {errors[1]:.1f}) | p "
         "| error / prior's |",
@@ -165,6 +190,13 @@ def report(case: Case, found: pd.DataFrame) -> str:
     ]
     for name, (half, most, p, error) in table.iterrows():
         lines.append(f"| {name} | {half:.1f} | {most:.1f} | {p:.2g} | {error:.2f} |")
+    if not (case.control or runs["converged"].all()):
+        held = 100 * (np.abs(found["rank"] - 0.5) < 0.45).groupby(found["converged"]).mean()
+        shares = [
+            f"{share:.1f} % in runs that did{' not' * (not did)} converge"
+            for did, share in held.items()
+        ]
+        lines += ["", f"In the 90 % interval, over all quantities: {', '.join(shares)}."]
     return "\n".join(lines) + "\n"
 
 
