@@ -15,28 +15,52 @@ from bayes_seis.problems.fields.bundles import precondition
 from bayes_seis.problems.fields.gaussian_estimate import estimate
 from bayes_seis.problems.fields.gaussian_system import LARGE, Estimate, System
 from bayes_seis.problems.fields.linear import FieldProblem, LinearData
+from bayes_seis.problems.fields.noise_leap import NoiseLeap
 from bayes_seis.problems.fields.priors import GaussianFieldPrior
 
 TURN = 16  # Steps for each draw of the fields, if there are noise parameters.
+# With blocks, which take up much of each error, the noise and they are drawn in turn many times.
+BLOCK_TURN = 64
 SCATTER = 1.5  # Of the chains' first settings, in posterior deviations.
 PINNED = "contrasts and lengths fixed at an estimate (empirical Bayes)"
 
 
-def _order(small: list[str], draws: list[str]) -> tuple[str, ...]:
-    """Each draw of the fields follows some steps on the noise. A turn is a power of two steps."""
-    walks = [name for name in small if name != "outliers"]
-    ending = small[len(walks) :]
-    turn = max(TURN, 2 ** len(small).bit_length()) if walks else 1 + len(ending)
-    cycle = itertools.cycle(walks)
-    steps = ([*itertools.islice(cycle, turn - len(ending) - 1), *ending, name] for name in draws)
+def _order(small: list[str], draws: list[str], least: int) -> tuple[str, ...]:
+    """Each draw of the fields follows the small moves in turn. A turn is a power of two steps."""
+    turn, cycle = max(least, 2 ** len(small).bit_length()), itertools.cycle(small)
+    steps = ([*itertools.islice(cycle, turn - 1), name] for name in draws)
     return tuple(itertools.chain(*steps))
+
+
+def _noise_moves(system: System) -> tuple[list[Move], int]:
+    """The moves that need no solve, and the least steps in a turn."""
+    problem, memory, names = system.problem, system.memory(), system.hyperparameters
+    noise = {name: i for i, name in enumerate(names.inferred) if i not in problem.walked}
+    if not problem.blocks.mean.size:
+        walks = {k: moves.Walk(problem.errors, problem.settings, i) for k, i in noise.items()}
+        plugs = {name: Plug(moves.walk_noise, walk, memory) for name, walk in walks.items()}
+        small = [Move(name, plug, scale=0.03, rate=0.4) for name, plug in plugs.items()]
+        return small, TURN if small else 1
+    flags = Move("outliers", Plug(moves.reflag, problem, memory))
+    if not noise:
+        return [flags] * (system.data.noise.outlier_fraction != 0), 1
+    together = NoiseLeap(
+        problem.errors,
+        problem.settings,
+        rows=np.array([list(names.given).index(name) for name in noise], np.int64),
+        places=np.array(list(noise.values()), np.int64),
+        bounds=np.array([names.given[name].bounds for name in noise], float),
+        groups=len(names.levels),
+    )
+    leap = Move("noise", Plug(moves.leap_noise, together, memory), scale=1, rate=0.55, largest=1.7)
+    return [leap, flags], BLOCK_TURN
 
 
 class GaussianFieldProblem(FieldProblem):
     """Gibbs draws of the fields, between moves of their spectra and of the noise.
 
     There is a prior for each component. `guess` is an estimate for data much like these.
-    If `pinned`, the contrasts and the lengths stay at their estimate.
+    If `pinned`, the contrasts and the lengths stay at that guess, or else at their estimate.
     """
 
     approximations: tuple[str, ...] = ("fields drawn by conjugate gradients, to a tolerance",)
@@ -52,17 +76,11 @@ class GaussianFieldProblem(FieldProblem):
         system = System(data, [self.prior, *self.others])
         self.data, self.basis = data, system.basis
         self.hyperparameters = hyperparameters = system.hyperparameters
-        found = estimate(system, guess)
+        found = estimate(system, guess, held=pinned and guess is not None)
         precondition(system, found)
         problem, memory = system.problem, system.memory()
 
-        small = []
-        for place, name in enumerate(hyperparameters.inferred):
-            if place not in problem.walked:
-                walk = moves.Walk(problem.errors, problem.settings, place)
-                small.append(Move(name, Plug(moves.walk_noise, walk, memory), scale=0.03, rate=0.4))
-        if problem.blocks.mean.size and data.noise.outlier_fraction != 0:
-            small.append(Move("outliers", Plug(moves.reflag, problem, memory)))
+        small, least = _noise_moves(system)
         draws = [Move("field", Plug(moves.redraw_field, problem, memory))]
         if pinned and len(problem.walked):
             self.approximations += (PINNED,)
@@ -74,7 +92,7 @@ class GaussianFieldProblem(FieldProblem):
             plug = Plug(moves.stretch_spectrum, problem, memory)
             small.append(Move("stretch", plug, scale=0.03, rate=0.4))
             names += ["stretch"] * 3
-        order = _order(names, [move.name for move in draws])
+        order = _order(names, [move.name for move in draws], least)
         turn, large = len(order) // len(draws), system.work > LARGE
         start = moves.Start(
             found.fixed,

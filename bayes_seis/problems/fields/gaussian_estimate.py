@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bayes_seis.engine.random import stream
-from bayes_seis.problems.fields import marginal
+from bayes_seis.problems.fields import marginal, newton
 from bayes_seis.problems.fields.bundles import most_bundles, precondition
 from bayes_seis.problems.fields.gaussian_system import LARGE, Estimate, System
 
@@ -87,15 +87,15 @@ def _first_guess(system: System) -> Estimate:
     return Estimate(fixed, whitener, deviations, stiffness, np.zeros(walked), stiffness, unknowns)
 
 
-def _iterate(system: System, found: Estimate, learning: bool) -> tuple[Estimate, bool]:
-    """One step on every setting; says whether they have all but stopped."""
+def _iterate(system: System, found: Estimate, learning: bool, held: bool) -> tuple[Estimate, bool]:
+    """One step on every setting that is not `held`; says whether they have all but stopped."""
     problem, vectors, delays = system.problem, system.vectors, system.hyperparameters.delays
     tolerance = ROUGH * problem.tolerance
     system.restore(found)
     mean, vectors.solution[:] = vectors.solution.copy(), found.fluctuation
     marginal.draw_probe(*system.at, tolerance, stream(0, 0))
     fluctuation = vectors.solution.copy()
-    if learning:
+    if learning and not held:
         marginal.learn_stiffness(*system.at, stream(0, 0), 0.8, problem.stiffness)
     vectors.solution[:] = mean
     system.solve(tolerance)
@@ -111,8 +111,8 @@ def _iterate(system: System, found: Estimate, learning: bool) -> tuple[Estimate,
     squares = (mean**2 + fluctuation**2)[: delays.size] * found.deviations**2
     deviations = np.sqrt((2 * delays.scale**2 + squares) / 3)
 
-    spread = marginal.roots(near.curvature)[1]
-    whitened = (spread * near.gradient).sum(axis=1)
+    spread = newton.roots(near.curvature)[1]
+    whitened = (spread * near.gradient).sum(axis=1) * (not held)
     step = -(spread * whitened[:, None]).sum(axis=0)
     # A setting that is pressed against a bound takes long steps that change nothing.
     shares = 1 / (1 + np.exp(-near.logits))
@@ -120,7 +120,7 @@ def _iterate(system: System, found: Estimate, learning: bool) -> tuple[Estimate,
     step /= max(np.abs(changes).max(initial=0.0) / LONGEST_CHANGE, 1.0)
     logits = near.logits + step.clip(-1.5, 1.5)
     for place, logit, bounds in zip(problem.walked, logits, problem.bounds, strict=True):
-        fixed[place] = marginal.from_logit(logit, *bounds)
+        fixed[place] = newton.from_logit(logit, *bounds)
     amplitudes = (mean * vectors.scale)[delays.size :]
     system.scale(fixed, deviations)
     fixed[-len(amplitudes) :] = amplitudes / vectors.scale[delays.size :]
@@ -130,12 +130,17 @@ def _iterate(system: System, found: Estimate, learning: bool) -> tuple[Estimate,
     return Estimate(fixed, whitener, deviations, stiffness, logits, spread, fluctuation), settled
 
 
-def estimate(system: System, previous: Estimate | None = None, most: int = 15) -> Estimate:
-    """Iterate until the settings move by less than their uncertainty, or `most` times."""
+def estimate(
+    system: System, previous: Estimate | None = None, most: int = 15, held: bool = False
+) -> Estimate:
+    """Iterate until the settings move by less than their uncertainty, or `most` times.
+
+    If `held`, the contrasts and the lengths stay those of the `previous` estimate.
+    """
     found, spent = previous or _first_guess(system), 0
     for turn in range(most):
         before = int(system.solver.products[0])
-        found, settled = _iterate(system, found, turn % 5 == (1 if previous is None else 3))
+        found, settled = _iterate(system, found, turn % 5 == (1 if previous is None else 3), held)
         if settled and (turn > 0 or previous is not None):
             break
         spent += int(system.solver.products[0]) - before

@@ -34,7 +34,9 @@ from bayes_seis.problems.fields.errors import (
     walk_setting,
     weigh,
 )
-from bayes_seis.problems.fields.marginal import descent, draw_probe, from_logit, roots, slope
+from bayes_seis.problems.fields.marginal import draw_probe, slope
+from bayes_seis.problems.fields.newton import draw_reach, from_logit, leap, log_leap, roots
+from bayes_seis.problems.fields.noise_leap import NoiseLeap, propose_leap
 from bayes_seis.problems.fields.spectral import (
     Solver,
     Spectral,
@@ -51,7 +53,6 @@ from bayes_seis.problems.fields.spectral import (
 from forward.arrays import Floats, Floats2, Ints, Words
 from forward.jit import kernel
 
-SHORT_LEAPS = 0.3  # Where the curvature is far above the learnt one, no full leap is accepted.
 # Rays are uneven, so a mode is less constrained over most of the box than it is on average.
 TYPICAL_SHARE = 0.3
 HOPELESS = -30.0  # A log ratio that is not worth a draw of the fields.
@@ -69,7 +70,7 @@ class Start(NamedTuple):
     """Chains begin about an estimate; or if `fixed` is empty, with a draw from the prior."""
 
     fixed: Floats
-    logits: Floats  # Those of `marginal`.
+    logits: Floats  # Those of `newton`.
     spread: Floats2  # Times a standard normal vector, it scatters them.
     walked: Ints
     bounds: Floats2
@@ -130,8 +131,7 @@ def redraw_field(data: int, memory: int, step: Step) -> Proposal:
 def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
     """Change the contrasts and the lengths as `marginal` describes, and draw all that is linear.
 
-    The proposal goes `scale` times Newton's step, with the scatter that would leave a normal
-    distribution invariant. Beyond 1 it is over-relaxed, which makes up for what φ holds back.
+    The proposal is `newton`'s. Over-relaxing it makes up for what φ holds back.
     """
     problem, solver = view(data, Spectral), view(memory, Solver)
     vectors, rng, learnt = solver.scratch_vectors, step.rng, solver.curvature[step.rung]
@@ -153,19 +153,9 @@ def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
         for j in range(k + 1):
             learnt[k, j] += share * (here.curvature[k, j] - learnt[k, j])
             here.curvature[k, j] = learnt[k, j]
-    inverse_root, reach = roots(here.curvature)[1], step.scale
-    if uniform(rng) < SHORT_LEAPS:
-        reach *= math.exp(-4.0 * uniform(rng))
-
-    leap, scatter = descent(here, inverse_root), math.sqrt(reach * (2.0 - reach))
-    for k in range(size - 1, -1, -1):
-        kick = normal(rng)
-        leap[k] = reach * leap[k] + scatter * kick
-        log_ratio += 0.5 * kick**2
-        for j in range(k + 1):
-            here.logits[j] += inverse_root[k, j] * leap[k]
-        low, high = problem.bounds[k]
-        candidate[problem.walked[k]] = from_logit(here.logits[k], low, high)
+    factors, reach = roots(here.curvature), draw_reach(step.scale, rng)
+    for k, logit in enumerate(leap(here, factors[1], reach, rng)):
+        candidate[problem.walked[k]] = from_logit(logit, problem.bounds[k, 0], problem.bounds[k, 1])
     for i in range(len(probe)):
         probe[i] /= scale[i]
     set_scale(data, memory, candidate)
@@ -174,10 +164,7 @@ def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
     solved = _solve(data, memory, step.replica, exact, rng)
     there = slope(data, memory, candidate, whole)
     log_ratio -= 0.5 * (misfit(data, memory) + dot(probe, probe))
-    log_ratio += there.log_stretch - here.log_stretch
-    back = descent(there, inverse_root)
-    for k in range(size):
-        log_ratio -= 0.5 * ((leap[k] + reach * back[k]) / scatter) ** 2
+    log_ratio += log_leap(there, here, factors, reach) - log_leap(here, there, factors, reach)
     if not (solved and log_ratio > HOPELESS and _draw(data, memory, step)):
         return Proposal(-np.inf, fixed_change(0, problem.delays.first))
 
@@ -192,6 +179,11 @@ def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
 def walk_noise(data: int, memory: int, step: Step) -> Proposal:
     errors, settings, place = view(data, Walk)
     return propose_noise(errors, settings, view(memory, Solver).fit, step, place)
+
+
+@move(allocates=True)
+def leap_noise(data: int, memory: int, step: Step) -> Proposal:
+    return propose_leap(view(data, NoiseLeap), view(memory, Solver).fit, step)
 
 
 @_compiled

@@ -16,59 +16,16 @@ eigenvalues lie between 0 and 1, changes so little that it is estimated once.
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from bayes_seis.engine.records import view
-from bayes_seis.problems.fields.inverse import factor
+from bayes_seis.problems.fields.newton import Slope, in_logits, roots
 from bayes_seis.problems.fields.spectral import Solver, Spectral, pose, regress
 from forward.arrays import Floats, Floats2, Words
 from forward.jit import kernel
 
-LONGEST_STEP = 6.0  # Of Newton's, in deviations: far from the peak the curvature means little.
-PRIOR_CURVATURE = 0.4  # About that of a logistic distribution.
 
-_small = kernel(no_cpython_wrapper=True)
-
-
-class Slope(NamedTuple):
-    """The energy near some settings, in the logits of their logarithms within their bounds."""
-
-    logits: Floats
-    gradient: Floats
-    curvature: Floats2  # Its lower triangle.
-    log_stretch: float  # Of the settings by the logits.
-
-
-@kernel(allocates=False)
-def from_logit(logit: float, low: float, high: float) -> float:
-    return min(max(low * (high / low) ** (1.0 / (1.0 + math.exp(-logit))), low), high)
-
-
-@kernel(allocates=False)
-def to_logit(value: float, low: float, high: float) -> float:
-    share = min(max(math.log(value / low) / math.log(high / low), 1e-13), 1.0 - 1e-13)
-    return math.log(share / (1.0 - share))
-
-
-@kernel
-def roots(matrix: Floats2) -> tuple[Floats2, Floats2]:
-    """A small matrix's Cholesky factor, which replaces it, and that factor's inverse."""
-    size = len(matrix)
-    inverse = np.zeros((size, size))
-    for k in range(size):
-        matrix[k, k] = matrix[k, k] * (1.0 + 1e-6) + 1e-20
-    factor(matrix, size, inverse, np.zeros(size))
-    for k in range(size):
-        matrix[k, k] = 1.0 / inverse[k, k]
-        for j in range(k):
-            matrix[j, k], inverse[k, j], inverse[j, k] = 0.0, inverse[j, k], 0.0
-    return matrix, inverse
-
-
-@_small
+@kernel(no_cpython_wrapper=True)
 def _between(outer: Floats2, inner: Floats2) -> Floats2:
     """outer @ inner @ outer.T"""
     size = len(outer)
@@ -150,31 +107,9 @@ def learn_stiffness(data: int, memory: int, rng: Words, share: float, out: Float
 def slope(data: int, memory: int, fixed: Floats, share: float) -> Slope:
     """From g, and μ in `solution`. `share` of the curvature is used: half is that without φ."""
     problem = view(data, Spectral)
-    size, (gradient, bound) = len(problem.walked), _moments(memory, np.float64(1.0))
+    gradient, bound = _moments(memory, np.float64(1.0))
     curvature = _between(roots(bound)[0], problem.stiffness)
-    logits, stretch, log_stretch = np.zeros(size), np.zeros(size), 0.0
-    for k in range(size):
-        value, (low, high) = fixed[problem.walked[k]], problem.bounds[k]
-        logits[k] = to_logit(value, low, high)
-        p = 1.0 / (1.0 + math.exp(-logits[k]))
-        stretch[k] = math.log(high / low) * p * (1.0 - p)
-        log_stretch += math.log(value * stretch[k])
+    for k in range(len(gradient)):
         for j in range(k + 1):
-            curvature[k, j] *= 2.0 * share * stretch[k] * stretch[j]
-        pressed = min(abs(stretch[k] * gradient[k] * (1.0 - 2.0 * p)), 1.0)  # Against a bound.
-        curvature[k, k] += PRIOR_CURVATURE + pressed
-        gradient[k] = stretch[k] * gradient[k] + 2.0 * p - 1.0
-    return Slope(logits, gradient, curvature, log_stretch)
-
-
-@_small
-def descent(at: Slope, inverse_root: Floats2) -> Floats:
-    """Newton's step, in the coordinates in which a curvature with this inverse root is I."""
-    step, square = np.zeros(len(inverse_root)), 0.0
-    for k in range(len(step)):
-        for j in range(k + 1):
-            step[k] -= inverse_root[k, j] * at.gradient[j]
-        square += step[k] ** 2
-    for k in range(len(step)):
-        step[k] /= max(1.0, math.sqrt(square) / LONGEST_STEP)
-    return step
+            curvature[k, j] *= 2.0 * share
+    return in_logits(fixed, problem.walked, problem.bounds, gradient, curvature)

@@ -93,30 +93,31 @@ class GaussianFieldPrior:
 
     length: the distance in km at which correlation falls to about 0.14. By default it is from two
         grid spacings to the width of the grid.
-    contrast: the standard deviation of slowness, as a fraction of the reference.
+    contrast: the standard deviation of slowness, as a fraction of the reference. By default it is
+        from 0.005 to 0.3 in a map, and to 0.1 in a tomography.
     smoothness: Matérn's ν. At 0.5 the field is rough, and at 2.5 very smooth.
 
     A number fixes `length` or `contrast`, and a pair infers it with a log-uniform prior.
     """
 
     length: Any = None
-    contrast: Any = CONTRAST
+    contrast: Any = None
     smoothness: float = 1.0
 
     def __post_init__(self) -> None:
         if self.length is not None:
             object.__setattr__(self, "length", number_or_prior(self.length, "length", 0, math.inf))
-        object.__setattr__(self, "contrast", _contrast(self.contrast))
+        if self.contrast is not None:
+            object.__setattr__(self, "contrast", _contrast(self.contrast))
         if not (isinstance(self.smoothness, numbers.Real) and 0 < self.smoothness <= 10):
             raise InputError(f"smoothness is {self.smoothness!r}; give a number above 0, up to 10")
 
     def _completed(self, data: LinearData) -> GaussianFieldPrior:
         """With what was left open derived from the grid."""
-        if self.length is not None:
-            return self
         shortest = 2 * min(axis[1] - axis[0] for axis in data.axes)
         longest = max(2 * shortest, *(axis[-1] - axis[0] for axis in data.axes))
-        return dataclasses.replace(self, length=(float(f"{shortest:.3g}"), float(f"{longest:.3g}")))
+        length = self.length or (float(f"{shortest:.3g}"), float(f"{longest:.3g}"))
+        return dataclasses.replace(self, length=length, contrast=self.contrast or CONTRAST)
 
     def problem(self, data: LinearData, *others: Any) -> FieldProblem:
         """What the engine samples. `others` are the priors of any further components."""

@@ -142,6 +142,31 @@ def test_outliers_that_move_their_blocks_match_enumeration(temperatures):
     assert np.abs((weights @ means - means[0]) / draws.std(axis=(0, 1))).max() > 0.1 * LIMIT
 
 
+@pytest.mark.parametrize("temperatures", [1, 2])
+def test_leaps_of_the_noise_match_quadrature_and_enumeration(temperatures):
+    noise = FieldNoise((0.03, 1.0), 0.0, (0.0, 0.4), (3.0, 12.0))
+    data = survey((3, 3), blocks=2, each=3, noise=noise)
+    _, seen, _, predicted = dense(data, FIXED)
+    middles, miss = (np.arange(14) + 0.5) / 14, data.observed - predicted
+    axes = 0.03 * (1 / 0.03) ** middles, 0.4 * middles, 3 * 4**middles
+    level, fraction, ratio = np.meshgrid(*axes, indexing="ij")
+    weights = 0
+    for flags in map(np.array, itertools.product([0, 1], repeat=6)):
+        deviation = level[..., None] * data.sigma * ratio[..., None] ** flags
+        covariance = seen @ seen.T + deviation[..., None] ** 2 * np.eye(6)
+        evidence = np.exp(-0.5 * np.linalg.inv(covariance) @ miss @ miss)
+        evidence /= np.sqrt(np.linalg.det(covariance))
+        weights += evidence * fraction ** flags.sum() * (1 - fraction) ** (6 - flags.sum())
+    problem = GaussianFieldProblem(data, *FIXED)
+    assert "noise" in problem.schedule.order
+    found = sample(problem, temperatures=temperatures, target_ess=1000).quantities
+    exact = {"noise_level": level, "outlier_fraction": fraction, "outlier_ratio": ratio}
+    for name, values in exact.items():
+        assert_mean(np.sqrt(found[name]), np.average(np.sqrt(values), weights=weights), 0.001)
+    by_level = weights.sum(axis=(1, 2))
+    assert by_level.max() > 5 * by_level.min()  # The data matter.
+
+
 def test_without_data_everything_follows_its_prior():
     data = survey((3, 4), blocks=2, noise=FieldNoise((0.1, 1.0), 0.0, (0.0, 0.3)))
     problem = GaussianFieldProblem(data, *[GaussianFieldPrior((1.0, 8.0), (0.02, 0.5))] * 2)
@@ -150,6 +175,8 @@ def test_without_data_everything_follows_its_prior():
     for found in (sample(problem, use_data=False, target_ess=400).quantities, drawn):
         assert_uniform(np.log(found["length_b"]) / np.log(8))
         assert_uniform(np.log(found["contrast_a"] / 0.02) / np.log(25))
+        assert_uniform(np.log10(found["noise_level"] / 0.1))
+        assert_uniform(found["outlier_fraction"] / 0.3)
         own = data.blocks
         assert_uniform(special.ndtr((found["blocks"] - own.mean.ravel()) / own.deviation.ravel()))
 
