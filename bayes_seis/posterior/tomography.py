@@ -96,7 +96,7 @@ class Tomogram(GriddedPosterior):
         )
 
     def predict(self, picks: Picks, **controls: Any) -> np.ndarray:
-        """The UTC arrival time of each of these picks, row by row, in the mean model.
+        """The UTC arrival time of each of these picks, row by row, as the posterior's mean.
 
         It is NaT, with a warning, for a pick that is not P or S, whose event was not located here,
         or whose station is unknown or outside the grid. `controls` may be threads or an executor.
@@ -135,6 +135,10 @@ class Tomogram(GriddedPosterior):
         places = grid.frame.to_xy(events["latitude"].values, events["longitude"].values)
         points = np.column_stack([*places, events["depth_km"].values])[event]
         seconds = medium.times(self._departures, table, points)
+        if "linearisation" in self.groups:
+            shares = self.linearisation["offset_share"].reindex(phase=["P", "S"], fill_value=0)
+            seconds *= 1 + shares.values[phase]
+            seconds += self.linearisation["offset"].sel(event=events["event"]).values[event]
         seconds += np.array([stations.delay_p, stations.delay_s])[phase, station]
         times[usable] = events["origin_time"].values[event] + (1e9 * seconds).round().astype(
             "m8[ns]"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from bayes_seis.arguments import number
 from bayes_seis.data import checks
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
@@ -242,12 +243,6 @@ def _candidates(given: Any, name: str, usual: Floats) -> Floats:
     return values
 
 
-def _check(name: str, value: Any, low: float, high: float, kind: type = numbers.Real) -> None:
-    if not (isinstance(value, kind) and low <= value <= high):  # type: ignore[operator]
-        noun = "whole number" if kind is numbers.Integral else "number"
-        raise InputError(f"{name} is {value!r}; give a {noun} from {low:g} to {high:g}")
-
-
 def _choose(
     fit: Fit, axes: Sequence[Floats], whole: Sequence[bool], progress: Progress
 ) -> tuple[Weights, xr.Dataset | None]:
@@ -311,9 +306,10 @@ def least_squares_tomography(
     )
     if axes[0][0] == axes[1][0] == 0:
         raise InputError("damping and smoothing are both 0, which leaves the model undetermined")
-    _check("vp_vs_weight", vp_vs_weight, 0.01, 1000)
-    _check("tolerance", tolerance, 1e-6, 0.5)
-    _check("max_iterations", max_iterations, 1, 1000, numbers.Integral)
+    number(vp_vs_weight, "vp_vs_weight", "a number", 0.01, 1000)
+    number(tolerance, "tolerance", "a number", 1e-6, 0.5)
+    if not (isinstance(max_iterations, numbers.Integral) and 1 <= max_iterations <= 1000):
+        raise InputError(f"max_iterations is {max_iterations!r}; give a whole number, 1 to 1,000")
     robust = checks.choice(noise, "noise", ("robust", "gaussian")) == "robust"
     method = Method(robust, bool(station_delays), float(vp_vs_weight))
 

@@ -24,7 +24,6 @@ from bayes_seis.problems.location.estimate import against_edges
 from bayes_seis.problems.location.events import Locator
 from bayes_seis.problems.location.groups import Collector
 from bayes_seis.problems.location.noise import PickNoise
-from bayes_seis.problems.tomography.relocation import misfit, robust_weights
 from bayes_seis.problems.tomography.survey import Linearisation, Survey
 from forward.arrays import Floats, Floats2, Ints
 
@@ -54,6 +53,9 @@ class Draws:
     scale: Floats  # Each pick's noise level in s.
     parameters: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)  # [chain, draw]
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    # By pick: the mean residual, and how much later the draws' times are than the mean model's.
+    mean_residual: Floats | float = 0.0
+    offset: Floats | float = 0.0
     outlier: Floats | None = None  # Each pick's probability of being one.
     delays: np.ndarray | None = None  # [chain, draw, station, phase] in s.
     residuals: np.ndarray | None = None  # [chain, j, pick], for a few evenly spaced draws.
@@ -224,28 +226,24 @@ def _catalogue(
 def _reported(
     survey: Survey, linear: Linearisation, draws: Draws, late: Floats
 ) -> tuple[Floats2, Floats, np.ndarray]:
-    """Each event's mean place, with the origin time that fits it in the mean model.
+    """Each event's mean place, with the origin time that gives its picks their mean predictions.
 
-    Where the posterior is curved or cut by the box, that place may fit far worse than the best
-    one, which is then taken. Also returns the travel times, and marks those events.
+    Where the posterior is curved or cut by the box, another place may match those far better, and
+    is then taken. Also returns the travel times, and marks those events.
     """
     solution, event, scale = survey.solve(draws.mean), survey.event, np.asarray(draws.scale, float)
-    held = np.isin(np.arange(len(event)), survey.medium.controls.hold_out)
-    scale = np.where(held, 1e6 * scale, scale)
+    extra, weights = late + draws.offset + draws.mean_residual, scale**-2
     mean = draws.hypocentres.mean(axis=(0, 1), dtype=float)
-    best = survey.relocate(solution, linear.hypocentres, scale, delays=late)
+    best = survey.relocate(solution, linear.hypocentres, scale, robust=False, delays=extra)
     travel, misfits = [], []
     for places in (mean, best):
         travel.append(solution.at(survey.table, places[event, :3])[:, 0])
-        origins = survey.time - late - travel[-1]
-        middle = survey.first[:-1] + np.bincount(event, ~held).astype(int) // 2
-        places[:, 3] = origins[np.lexsort((origins, held, event))][middle]
-        for _ in range(20):
-            weights = robust_weights((origins - places[event, 3]) / scale) / scale**2
-            places[:, 3] = np.bincount(event, weights * origins) / np.bincount(event, weights)
-        misfits.append(np.bincount(event, misfit((origins - places[event, 3]) / scale, True)))
+        origins = survey.time - extra - travel[-1]
+        places[:, 3] = np.bincount(event, weights * origins) / np.bincount(event, weights)
+        misfits.append(0.5 * np.bincount(event, weights * (origins - places[event, 3]) ** 2))
     poor = misfits[0] > misfits[1] + UNLIKELY
-    return np.where(poor[:, None], best, mean), np.where(poor[event], *travel[::-1]), poor
+    chosen = np.where(poor[event], *travel[::-1]) + draws.offset
+    return np.where(poor[:, None], best, mean), chosen, poor
 
 
 def _relocated(

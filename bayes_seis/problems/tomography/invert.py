@@ -82,7 +82,7 @@ def invert_tomography(
     remarks = f"{linearity} {rough}".strip()
     if (doubtful or rough) and settings.use_data:
         warnings.warn(remarks, DataWarning, stacklevel=2)
-    groups = result_groups(survey, linear, outcome.draws(), settings.target_ess)
+    groups = result_groups(survey, linear, outcome.draws(rounds.state), settings.target_ess)
     groups |= {"sample_stats": assemble.sample_stats(problem, samples), "linearisation": check}
     if problem.partitions:
         groups["models"] = assemble.raw_models(problem, samples.models)

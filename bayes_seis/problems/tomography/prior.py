@@ -10,6 +10,9 @@ from bayes_seis.errors import InputError
 from bayes_seis.problems.fields.priors import GaussianFieldPrior, VoronoiPrior
 
 FieldPrior = GaussianFieldPrior | VoronoiPrior
+# With more contrast than this, rays in the draws stray far from those of the linearisation.
+CONTRAST = (0.005, 0.1)
+SMOOTH = GaussianFieldPrior(contrast=CONTRAST)
 
 _GAUSSIAN = {"level": (0.05, 100.0), "growth": (0.0, 1.0)}
 NOISE: dict[str, dict[str, Any]] = {
@@ -39,7 +42,10 @@ class TomographyPrior:
                     f"{name} is {value!r}; give a GaussianFieldPrior or a VoronoiPrior, as in "
                     f"TomographyPrior({name}=GaussianFieldPrior(length=10, contrast=0.05))"
                 )
-        object.__setattr__(self, "vp", self.vp or type(self.vp_vs or GaussianFieldPrior())())
+            if isinstance(value, GaussianFieldPrior) and value.contrast is None:
+                object.__setattr__(self, name, dataclasses.replace(value, contrast=CONTRAST))
+        usual = VoronoiPrior() if isinstance(self.vp_vs, VoronoiPrior) else SMOOTH
+        object.__setattr__(self, "vp", self.vp or usual)
         object.__setattr__(self, "vp_vs", self.vp_vs or self.vp)
         if type(self.vp) is not type(self.vp_vs):
             raise InputError(

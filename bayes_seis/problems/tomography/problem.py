@@ -15,7 +15,7 @@ from bayes_seis.problems.fields.linear import FieldNoise, FieldProblem, Hyperpar
 from bayes_seis.problems.fields.priors import GaussianFieldPrior
 from bayes_seis.problems.fields.voronoi import VoronoiProblem
 from bayes_seis.problems.tomography.groups import CROSSED, gridded_draws
-from bayes_seis.problems.tomography.prior import TomographyPrior
+from bayes_seis.problems.tomography.prior import SMOOTH, TomographyPrior
 from bayes_seis.problems.tomography.survey import Linearisation, Survey
 from forward.arrays import Floats2
 
@@ -104,7 +104,7 @@ class TomographySketch:
 
 def _by_name(guess: Estimate, data: LinearData) -> dict[str, np.ndarray]:
     """What the rounds found with the default Gaussian field, but for the field itself."""
-    inferred = (GaussianFieldPrior().contrast,) * 2
+    inferred = (SMOOTH.contrast,) * 2
     others = [inferred] * (len(data.components) - 1)
     parameters = Hyperparameters(data, *inferred, others).parameters
     parts = np.split(guess.fixed, np.cumsum([len(p.priors) for p in parameters]))

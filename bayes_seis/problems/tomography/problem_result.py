@@ -16,7 +16,7 @@ from bayes_seis.problems.fields.gaussian import GaussianFieldProblem
 from bayes_seis.problems.fields.linear import FieldProblem, LinearData
 from bayes_seis.problems.tomography.groups import MIXING, Draws, gridded_draws
 from bayes_seis.problems.tomography.problem import COMPONENTS
-from bayes_seis.problems.tomography.problem_rounds import State, both
+from bayes_seis.problems.tomography.problem_rounds import State, both, offsets
 from bayes_seis.problems.tomography.survey import Linearisation, Survey
 
 MOST_BY_PICK = 4_000_000  # Values in each group by draw and pick.
@@ -126,7 +126,13 @@ class Outcome:
                 variance[c] = square * problem.basis.variance(c, 1.0, np.median(settings[length]))
         return variance
 
-    def draws(self) -> Draws:
+    def _mean_residual(self) -> np.ndarray:
+        models = self.samples.models
+        mean = Models._make(array.mean(axis=(0, 1), dtype=float)[None] for array in models)
+        predicted = self.problem.predicted(self.pictures.mean[None], mean)[0]
+        return self.problem.data.observed - predicted
+
+    def draws(self, rounds: State) -> Draws:
         grid, pictures, problem = self.survey.grid, self.pictures, self.problem
         kept, components = (
             _spaced(len(pictures.draws), gridded_draws(grid, self.chains)),
@@ -150,6 +156,8 @@ class Outcome:
             std=np.sqrt(np.maximum(variance, 0)).reshape(3, *grid.shape),
             prior_std=np.sqrt(np.einsum("vc,c...->v...", mixing**2, self._prior_variance())),
             scale=self.scale,
+            mean_residual=self._mean_residual(),
+            offset=offsets(self.survey, self.linear.travel_time, rounds.offset),
             parameters=parameters,
             units={name: "km" for name in parameters if name.startswith("length")},
             outlier=self.fit["outlier"].mean(axis=(0, 1)),
@@ -194,7 +202,8 @@ class Outcome:
                 "rms_error": by_phase(error, 2),
                 "mean_error": by_phase(error, 1),
                 "rms_noise": by_phase(self.scale, 2),
-                "mean_offset": by_phase(rounds.offset, 1),
+                "offset_share": ("phase", rounds.offset[np.unique(survey.phase)], one),
+                "offset": ("event", rounds.offset[2:], {"units": "s"}),
                 "error_over_noise": ("event", by_event, one),
                 "share_outside": ("event", self.outside, one),
                 "change": ("round", rounds.changes, one),
@@ -218,8 +227,8 @@ class Outcome:
             and np.median(values[contrast]) > 0.95 * names.given[contrast].bounds[1]
         ]
         advice = (
-            " reached the top of the prior. Errors that nearby events share can pass for fine "
-            "structure: try a fixed contrast, and compare the two on picks that are held out."
+            " reached the top of the prior. The rock may vary more than that, but errors can pass "
+            "for fine structure too: try a higher bound, and compare the two on picks held out."
         )
         return " and ".join(pressed) + advice if pressed else ""
 

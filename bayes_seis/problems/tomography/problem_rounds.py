@@ -25,7 +25,7 @@ from bayes_seis.problems.fields.gaussian_system import LARGE, Estimate, System
 from bayes_seis.problems.fields.linear import FieldNoise, LinearData
 from bayes_seis.problems.fields.priors import GaussianFieldPrior
 from bayes_seis.problems.tomography import relocation
-from bayes_seis.problems.tomography.prior import TomographyPrior
+from bayes_seis.problems.tomography.prior import SMOOTH, TomographyPrior
 from bayes_seis.problems.tomography.problem import linear_data
 from bayes_seis.problems.tomography.problem_depths import hypocentre_priors
 from bayes_seis.problems.tomography.survey import Linearisation, Survey
@@ -35,6 +35,9 @@ SETTLED = 0.25  # The RMS change of the predicted times in a round, over their e
 IGNORED = 1e6  # s: the error of a pick that is held out.
 LONGEST_STEP = 0.3  # Of the logarithms, in one round.
 PAIRS = (12, 4)  # Of draws whose mean departure from linearity is taken; for `LARGE` problems too.
+# Rays that a model has bent make its noise look like structure, so a contrast that was estimated
+# in every round would keep growing. Contrasts and lengths are estimated in this many.
+FREE_ROUNDS = 2
 
 
 @dataclasses.dataclass
@@ -46,7 +49,7 @@ class State:
     delays: np.ndarray  # By pick, as is the rest.
     scale: np.ndarray  # Empty at first.
     changes: np.ndarray  # By round, in the units of SETTLED.
-    offset: np.ndarray  # Empty until the rounds end.
+    offset: np.ndarray  # Empty until the rounds end; then the terms of `offsets`.
     guess: Estimate | None = None
 
     @property
@@ -57,6 +60,21 @@ class State:
 def both(fields: np.ndarray) -> np.ndarray:
     """Fields as `Survey` takes them: with zeros for Vp/Vs in a model that has no Vs."""
     return fields if fields.shape[-4] == 2 else np.concatenate([fields, 0 * fields], axis=-4)
+
+
+def _trend(survey: Survey, travel: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """The terms of `offsets` that fit best."""
+    columns = np.array([travel * (survey.phase == 0), travel * (survey.phase == 1), late])
+    means = np.array([np.bincount(survey.event, c) for c in columns]) / np.diff(survey.first)
+    centred = columns - means[:, survey.event]
+    products = np.einsum("in,jn->ij", centred, centred)
+    slopes = np.linalg.solve(products[:2, :2] + 1e-9 * np.eye(2), products[:2, 2])
+    return np.append(slopes, means[2] - np.einsum("p,pe->e", slopes, means[:2]))
+
+
+def offsets(survey: Survey, travel: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """By pick: a share of the travel time for P and one for S, and then a time for each event."""
+    return terms[survey.phase] * travel + terms[2:][survey.event]
 
 
 class Rounds:
@@ -113,7 +131,7 @@ class Rounds:
 
     def _system(self, data: LinearData) -> System:
         priors = [self.prior.vp, self.prior.vp_vs][: len(data.components)]
-        smooth = (p if isinstance(p, GaussianFieldPrior) else GaussianFieldPrior() for p in priors)
+        smooth = (p if isinstance(p, GaussianFieldPrior) else SMOOTH for p in priors)
         return System(self.fitted(data), [prior._completed(data) for prior in smooth])
 
     def _change(self, system: System, step: np.ndarray, found: Estimate) -> float:
@@ -128,6 +146,7 @@ class Rounds:
         """How much later than the linearisation says the times are, on average over the posterior.
 
         The mean model is smooth. The draws are rough, and their rays find the quicker ways through.
+        Only the trend of that is kept: the fields would fit its scatter as if it were structure.
         """
         survey, fixed = self.survey, found.fixed.copy()
         mean, total = system.basis.fields(fixed), np.zeros(len(survey.time))
@@ -143,11 +162,13 @@ class Rounds:
                 )
         step = mean.reshape(self.state.fields.shape) - self.state.fields
         predicted = data.matrix @ np.einsum("vc,c...->v...", mixing, step).ravel()
-        return total / (2 * pairs) - linear.travel_time - predicted
+        late = total / (2 * pairs) - linear.travel_time - predicted
+        return _trend(survey, linear.travel_time, late)
 
     def _round(self, linear: Linearisation, data: LinearData, last: bool) -> State:
         state, system = self.state, self._system(data)
-        found = estimate(system, state.guess, most=8 if state.guess is None else 3)
+        most, held = 8 if state.guess is None else 3, len(state.changes) >= FREE_ROUNDS
+        found = estimate(system, state.guess, most, held)
         step = system.basis.fields(found.fixed).reshape(state.fields.shape) - state.fields
         changes = np.append(state.changes, self._change(system, step, found))
         if last or changes[-1] < SETTLED:
@@ -189,5 +210,5 @@ class Rounds:
                     self._save()
                 if len(self.state.offset):
                     progress.show(1.0, f"rays traced in {len(self.state.changes)} rounds")
-                    observed = data.observed - self.state.offset
-                    return linear, dataclasses.replace(data, observed=observed)
+                    late = offsets(self.survey, linear.travel_time, self.state.offset)
+                    return linear, dataclasses.replace(data, observed=data.observed - late)

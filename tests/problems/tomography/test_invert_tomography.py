@@ -15,7 +15,7 @@ from bayes_seis.problems.tomography.synthetic import on_nodes
 from studies.pichilemu import coverage, geometry, run, voronoi
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_seis.errors.ConvergenceWarning")
-SHORT = {**RUN, "grid": 6, "seed": 1, "max_steps": 300}
+SHORT = {**RUN, "grid": 6, "seed": 1, "max_steps": 640}
 FEW = picks_in(TILTED, SIGMA, events=EVENTS[:6])
 
 
@@ -31,7 +31,7 @@ def with_faults():
     station = np.indices((len(EVENTS), len(PLACES), 2))[1].ravel()
     blunders = np.arange(len(station)) % 37 == 5
     picks = picks_in(TILTED, 2 * SIGMA, late=0.3 * (station == 3) + 0.8 * blunders)
-    controls = RUN | {"grid": 4, "seed": 1, "max_steps": 900}
+    controls = RUN | {"grid": 4, "seed": 1, "max_steps": 3600}
     return bs.invert_tomography(picks, STATIONS, MODEL, empirical_bayes=True, **controls), blunders
 
 
@@ -64,6 +64,40 @@ def test_the_linearisation_is_checked_and_the_result_survives_a_file(tmp_path):
     assert (check["rms_error"] > 0).all() and (check["rms_error"] < check["rms_noise"] / 2).all()
     assert "Full eikonal times of 8 draws" in result.verdict
     assert result.log_likelihood["arrival"].sizes["pick"] == 2 * len(EVENTS) * len(PLACES)
+
+
+def test_predictions_leave_the_residuals_that_are_reported():
+    result, _ = with_faults()
+    table = result.residuals()
+    picks = bs.Picks(*(table[name].values for name in ("event", "station", "phase", "time")))
+    left = (picks.time - result.predict(picks)) / np.timedelta64(1, "s")
+    assert left == pytest.approx(table["residual_s"].values, abs=3e-4)
+
+
+def test_rough_draws_are_early_and_predictions_allow_for_it():
+    """By Fermat's principle, rays find quicker ways through a rough model than through its mean."""
+    rough = bs.GaussianFieldPrior(length=6, contrast=0.15)
+    with pytest.warns(DataWarning, match="That is large"):
+        result = bs.invert_tomography(FEW, STATIONS, MODEL, rough, noise="fixed", **SHORT)
+    assert (np.abs(result.linearisation["offset"]) > 1e-3).any()
+    left = (FEW.time - result.predict(FEW)) / np.timedelta64(1, "s")
+    assert left == pytest.approx(result.residuals()["residual_s"].values, abs=1e-3)
+    assert abs(left.mean()) < SIGMA / 4
+
+
+def test_contrasts_are_estimated_in_the_first_rounds_alone(monkeypatch):
+    found, step = [], problem_rounds.Rounds._round
+
+    def watched(self, *arguments):
+        found.append((state := step(self, *arguments)).guess.fixed[0])
+        return state
+
+    monkeypatch.setattr(problem_rounds.Rounds, "_round", watched)
+    monkeypatch.setattr(problem_rounds, "SETTLED", 0)
+    monkeypatch.setattr(problem_rounds, "MOST_ROUNDS", 4)
+    result = bs.invert_tomography(FEW, STATIONS, MODEL, empirical_bayes=True, **SHORT)
+    assert found[0] != found[1] and found[2:] == pytest.approx([found[1]] * 2)
+    assert result.parameters["contrast_vp"].values == pytest.approx(found[1], rel=1e-6)
 
 
 def test_a_poor_linearisation_is_warned_of():
@@ -181,7 +215,7 @@ def test_the_pichilemu_study_runs(tmp_path):
 
 
 def test_intervals_cover_a_truth_from_the_prior(tmp_path):
-    table = coverage.main(tmp_path, "quick", threads=1, max_steps=1600)
+    table = coverage.main(tmp_path, "quick", threads=1, max_steps=6400)
     assert table["coverage"].drop("resolved", level=1).between(0.75, 0.99).all()
 
 
