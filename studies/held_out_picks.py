@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 import bayes_seis as bs
+from studies import palette
 
 SHARE = 0.1
 RESAMPLES = 2000
 CLASSICAL, POSTERIOR = "least squares", "3-D posterior"
 HELD = {"damping": 1e4, "smoothing": 0}
-# The 1-D model is only a reference and a baseline, so its noise levels are left free.
-FREE = {"clustered": False, "noise_level": (0.02, 20), "model_error_fraction": (0.0005, 0.1)}
 RIVALS = {"weaker": 0.5, "stronger": 2}  # Factors on the weights that the sweep chose.
 
 
@@ -58,7 +57,7 @@ def invert(
     """
     picks, stations, guess = data
     controls = {"seed": 1, "threads": 1}
-    layers = layers | ({"max_events": 10, "max_steps": 100} if quick else {"max_events": 100})
+    layers = layers | ({"max_events": 10, "max_steps": 100} if quick else {"time_budget": 3600})
     flat = kept(
         folder / "layers.nc",
         lambda: bs.invert_velocity_model(picks, stations, guess, **layers, **controls),
@@ -68,7 +67,7 @@ def invert(
     for name, own in ({POSTERIOR: {}} if quick else posteriors).items():
         path = folder / f"posterior_{name.split()[-1]}.nc"
         own = own | (
-            {"max_steps": 100} if quick else {"checkpoint": path.with_suffix(".checkpoint")}
+            {"max_steps": 400} if quick else {"checkpoint": path.with_suffix(".checkpoint")}
         )
         sampled[name] = kept(path, functools.partial(bs.invert_tomography, *start, **own, **shared))
 
@@ -125,8 +124,6 @@ def score(results: dict[str, Any], held: bs.Picks, gross_s: float) -> pd.DataFra
 
 def describe(results: dict[str, Any], folder: Path, depths: list[float], line: Any) -> None:
     """Print what the posterior found, and draw it beside least squares."""
-    from PIL import Image
-
     posterior, classical = [*results.values()][-1], results[CLASSICAL]
     print(classical, posterior.dropped, posterior.summary().to_string(), sep="\n")
     for name in ("vp", "vp_vs"):
@@ -143,6 +140,4 @@ def describe(results: dict[str, Any], folder: Path, depths: list[float], line: A
     }
     for name, panels in figures.items():
         panels.figure.savefig(path := folder / f"{name}.png", dpi=150)
-        Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
-            path, optimize=True
-        )
+        palette.shrink(path)

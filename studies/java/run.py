@@ -17,7 +17,9 @@ from studies import held_out_picks
 HERE = Path(__file__).parent
 MERAPI = (-7.54, 110.446)
 VOLUME = bs.LocationPrior((-8.2, 110.5), (330, 250), (None, 300))
-LAYERS = bs.VelocityModelPrior(delay_spread=(0.005, 2), **held_out_picks.FREE)
+# A few deep events say little of the mantle below 200 km, so the prior keeps it plausible.
+PRIOR = bs.VelocityModelPrior(vp=(4, 8.7), max_depth=200)
+LAYERS = {"prior": PRIOR, "max_distance": 400, "sea_floor": True, "max_steps": 1_500_000}
 SURVEY = {"volume": VOLUME, "sea_floor": True, "max_residual": math.inf}
 
 
@@ -33,9 +35,9 @@ def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
         folder / "output",
         (fitted, stations, model),
         survey={"grid": 60 if quick else 15, **SURVEY},
-        layers={"max_distance": 400, "sea_floor": True, "prior": LAYERS, "time_budget": 240},
+        layers=LAYERS,
         quick=quick,
-        posteriors={"3-D posterior, default": {"max_steps": 1600}},
+        posteriors={"3-D posterior, default": {}},
     )
     table = held_out_picks.score(results, held, gross_s=5)
     if not quick:

@@ -22,7 +22,7 @@ from studies.pichilemu.run import HERE, SIZES
 
 TRUTH = {"vp": (0.04, 20.0), "vp_vs": (0.025, 15.0)}  # Contrast, and length in km.
 # Intervals are judged here, not the last digit of a mean, so a short run will do.
-STEPS = {"full": 1600, "tenth": 4000, "quick": 400}
+STEPS = {"full": 6400, "tenth": 16_000, "quick": 1600}
 
 
 def matern(axes: Any, contrast: float, length: float, rng: np.random.Generator) -> np.ndarray:
@@ -67,16 +67,17 @@ def main(folder: Path = HERE, size: str = "full", seed: int = 1, **controls: Any
             "10 rays or more": found["ray_count"].values >= 10,
             "resolved": found["resolved"].values,
         }.items():
-            rows[name, where] = nodes.sum(), held[nodes].mean() if nodes.any() else np.nan
+            if nodes.sum() > 2:
+                recovery = np.corrcoef(found["anomaly"].values[nodes], logarithm[nodes])[0, 1]
+                rows[name, where] = nodes.sum(), held[nodes].mean(), recovery
     low, high = (
         result.hypocentres.sel(event=names).quantile(q, ("chain", "draw")) for q in (0.05, 0.95)
     )
     for name, true in places.items():
-        rows[name, "all events"] = (
-            len(true),
-            ((low[name] <= true) & (true <= high[name])).values.mean(),
-        )
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), ["number", "coverage"])
+        held = ((low[name] <= true) & (true <= high[name])).values
+        rows[name, "all events"] = len(true), held.mean(), np.nan
+    columns = "number", "coverage", "correlation"
+    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), columns)
     print(result, result.summary().to_string(), table.round(3), sep="\n")
     return table
 

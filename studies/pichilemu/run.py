@@ -28,7 +28,7 @@ def main(folder: Path = HERE, size: str = "full", **controls: Any) -> tuple[Any,
     output = folder / "output"
     output.mkdir(parents=True, exist_ok=True)
     # So many picks make empirical Bayes the default at full size. The others follow it.
-    controls = {"empirical_bayes": True, "max_steps": 400 if size == "quick" else None, **controls}
+    controls = {"empirical_bayes": True, "max_steps": 1600 if size == "quick" else None, **controls}
 
     # With real picks, call bs.invert_tomography(picks, stations, model, ...) in its place.
     test = bs.tomography_resolution_test(

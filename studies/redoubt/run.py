@@ -16,16 +16,8 @@ from studies import held_out_picks
 HERE = Path(__file__).parent
 SUMMIT = (60.485, -152.743)
 VOLUME = bs.LocationPrior((60.5, -152.66), (15, 12), (None, 14))
-# The events form one cluster, so free delays would take up the moveout and leave Vp unbounded.
-LAYERS = bs.VelocityModelPrior(delay_spread=0.02, **held_out_picks.FREE)
-GAUSSIAN = {"outlier_fraction": 0}
-# About as strong and as rough as the model that the sweep of least squares chooses.
-NARROW = {"prior": bs.GaussianFieldPrior(length=1.5, contrast=0.04), "max_residual": 2}
-POSTERIORS = {
-    "3-D posterior, narrow and Gaussian": {**NARROW, "noise": GAUSSIAN, "max_steps": 1200},
-    "3-D posterior, default": {"max_steps": 800},
-    "3-D posterior, narrow": {**NARROW, "max_steps": 1200},
-}
+WIDER = {"prior": bs.GaussianFieldPrior(contrast=(0.005, 0.3)), "max_steps": 2560}
+POSTERIORS = {"3-D posterior, wider": WIDER, "3-D posterior, default": {}}
 
 
 def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
@@ -38,7 +30,7 @@ def main(folder: Path = HERE, quick: bool = False) -> pd.DataFrame:
         folder / "output",
         (fitted, stations, model),
         survey={"grid": 4 if quick else 0.75, "volume": VOLUME},
-        layers={"max_distance": 25, "min_picks": 8, "prior": LAYERS, "time_budget": 100},
+        layers={},
         quick=quick,
         posteriors=POSTERIORS,
     )
