@@ -2,16 +2,21 @@
 
 import ast
 import dataclasses
+import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from harness import assert_balanced
 
 import bayes_seis as bs
-from bayes_seis.engine.plugs import Plug
-from bayes_seis.engine.state import Proposal, move
+from bayes_seis.engine.plugs import Move, Plug
+from bayes_seis.engine.records import Packed, view
+from bayes_seis.engine.state import Proposal, call_move, move
+from bayes_seis.problems.fields.gaussian_moves import Walk, leap_noise, walk_noise
+from bayes_seis.problems.fields.linear import FieldNoise
 from bayes_seis.problems.profile.moves import keep_rayleigh_velocity
 from bayes_seis.problems.profile.problem import ProfileProblem
 from tests.problems.dvv import test_dvv_exact as dvv
@@ -42,25 +47,36 @@ def test_profile_moves_balance(by_layer):
     assert_balanced(profile(by_layer), 30_000, beta=HOT)
 
 
-true_move = keep_rayleigh_velocity._dispatcher
+class Spoilt(NamedTuple):
+    function: int
+    data: int
+    place: int
+    power: float
 
 
 @move
-def halved_ratio(data, memory, step):
-    log_ratio, change = true_move(data, memory, step)
-    return Proposal(log_ratio / 2, change)
+def spoilt(data, memory, step):
+    """Another move, whose Jacobian lacks a power of one parameter."""
+    function, inner, place, power = view(data, Spoilt)
+    log_ratio, change = call_move(function, inner, memory, step)
+    stretch = step.candidate.fixed[place] / step.current.fixed[place]
+    return Proposal(log_ratio - power * math.log(stretch), change)
+
+
+def assert_named_if_spoilt(problem, function, parameter, power, tries):
+    at = [move.plug.function for move in problem.moves].index(function)
+    right = problem.moves[at]
+    packed = Packed(right.plug.data)
+    wrong = Spoilt(function.address, packed.address, problem.places[parameter].start, power)
+    plug = Plug(spoilt, wrong, right.plug.memory)
+    problem.moves[at] = dataclasses.replace(right, name="wrong", plug=plug)
+    with pytest.raises(AssertionError, match="'wrong'"):
+        assert_balanced(problem, tries, beta=HOT)
 
 
 def test_one_wrong_move_among_many_is_named():
     problem = profile(False)
-    problem.moves = [
-        dataclasses.replace(m, name="wrong", plug=Plug(halved_ratio, m.plug.data))
-        if m.plug.function is keep_rayleigh_velocity
-        else m
-        for m in problem.moves
-    ]
-    with pytest.raises(AssertionError, match="'wrong'"):
-        assert_balanced(problem, 30_000, beta=HOT)
+    assert_named_if_spoilt(problem, keep_rayleigh_velocity, "vp_vs", 0.25, 30_000)
 
 
 def test_dvv_moves_balance():
@@ -97,6 +113,32 @@ def test_field_moves_balance(prior, blocks):
     else:
         problem = prior.problem(survey((4, 3)))
     assert_balanced(problem, 20_000, beta=HOT)
+
+
+def test_leaps_of_the_spectrum_balance_where_the_flags_decide():
+    """Whether a long leap is accepted depends much on which of a few data are outliers."""
+    prior = bs.GaussianFieldPrior(2.0, (0.002, 0.5))
+    problem = prior.problem(survey((2, 2), 6, FieldNoise(0.001, 0.0, 0.5, 1000.0)))
+    only(problem, "field", "spectrum")
+    problem.moves[-1] = dataclasses.replace(problem.moves[-1], scale=1.7, rate=0.0)
+    assert_balanced(problem, 50_000, beta=0.1)
+
+
+def leaps_and_walks():
+    """Only a second move on the noise can show a flow in the leap's."""
+    prior = bs.GaussianFieldPrior(3.0, 0.2)
+    problem = prior.problem(two_views((2, 2), 8, NOISE), prior)
+    leap = next(move.plug for move in problem.moves if move.name == "noise")
+    for place in leap.data.places:
+        walk = Walk(leap.data.errors, leap.data.settings, int(place))
+        plug = Plug(walk_noise, walk, leap.memory)
+        problem.moves.append(Move(f"walk {place}", plug, scale=0.1, rate=0.4))
+    return problem
+
+
+def test_leaps_of_the_noise_balance():
+    assert_balanced(leaps_and_walks(), 30_000, beta=HOT)
+    assert_named_if_spoilt(leaps_and_walks(), leap_noise, "noise_level_1", 1.0, 30_000)
 
 
 def functions_in(path):

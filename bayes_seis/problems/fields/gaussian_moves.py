@@ -25,6 +25,7 @@ from bayes_seis.problems.fields.errors import (
     RESIDUAL,
     Delays,
     Errors,
+    Fit,
     Settings,
     delay_deviation,
     draw_delays,
@@ -110,13 +111,20 @@ def _solve(data: int, memory: int, replica: int, random: bool, rng: Words) -> bo
 
 @_compiled
 def _draw(data: int, memory: int, step: Step) -> bool:
-    """Draw the candidate's delays, fields and blocks together, and then its outlier flags."""
+    """Draw the candidate's delays, fields and blocks together."""
     if not _solve(data, memory, step.replica, np.bool_(True), step.rng):
         return False
-    problem, fit = view(data, Spectral), view(memory, Solver).fit
     complete(data, memory, np.float64(1.0), step.rng, step.candidate.fixed)
-    weigh(problem.errors, problem.settings, fit, step, step.candidate, np.bool_(True))
     return True
+
+
+@_compiled
+def _keep_flags(fit: Fit, step: Step) -> None:
+    """Update a recalled log likelihood for the candidate's new residuals."""
+    whitener = fit.whitener[step.replica]
+    for i, residual in enumerate(fit.residual[step.replica]):
+        change = np.float64(fit.work[RESIDUAL, i]) ** 2 - np.float64(residual) ** 2
+        fit.log_likelihood[0] -= 0.5 * change * np.float64(whitener[i]) ** 2
 
 
 @move
@@ -124,14 +132,17 @@ def redraw_field(data: int, memory: int, step: Step) -> Proposal:
     _prepare(data, memory, step)
     if not _draw(data, memory, step):
         return refusal()
-    return Proposal(GIBBS, fixed_change(view(data, Spectral).delays.first, len(step.current.fixed)))
+    problem, fit = view(data, Spectral), view(memory, Solver).fit
+    weigh(problem.errors, problem.settings, fit, step, step.candidate, np.bool_(True))
+    return Proposal(GIBBS, fixed_change(problem.delays.first, len(step.current.fixed)))
 
 
 @move(allocates=True)
 def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
     """Change the contrasts and the lengths as `marginal` describes, and draw all that is linear.
 
-    The proposal is `newton`'s. Over-relaxing it makes up for what φ holds back.
+    The proposal is `newton`'s. Over-relaxing it makes up for what φ holds back. The outlier
+    flags stay: acceptance depends on them, so drawing them after accepted steps alone is biased.
     """
     problem, solver = view(data, Spectral), view(memory, Solver)
     vectors, rng, learnt = solver.scratch_vectors, step.rng, solver.curvature[step.rung]
@@ -165,8 +176,10 @@ def leap_spectrum(data: int, memory: int, step: Step) -> Proposal:
     there = slope(data, memory, candidate, whole)
     log_ratio -= 0.5 * (misfit(data, memory) + dot(probe, probe))
     log_ratio += log_leap(there, here, factors, reach) - log_leap(here, there, factors, reach)
+    recall(solver.fit, step)
     if not (solved and log_ratio > HOPELESS and _draw(data, memory, step)):
         return Proposal(-np.inf, fixed_change(0, problem.delays.first))
+    _keep_flags(solver.fit, step)
 
     # The loop weighs the new z and the new fit, which were drawn from their conditionals.
     for i in range(len(current) - len(probe) + problem.delays.size, len(current)):
@@ -227,9 +240,7 @@ def stretch_spectrum(data: int, memory: int, step: Step) -> Proposal:
         log_ratio += math.log(factor)
     recall(fit, step)
     _fit_anew(data, memory, fixed)
-    for i, residual in enumerate(fit.residual[step.replica]):
-        change = np.float64(fit.work[RESIDUAL, i]) ** 2 - np.float64(residual) ** 2
-        fit.log_likelihood[0] -= 0.5 * change * np.float64(whitener[i]) ** 2
+    _keep_flags(fit, step)
     return Proposal(log_ratio, fixed_change(0, len(fixed)))
 
 
