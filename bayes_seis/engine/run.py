@@ -110,9 +110,9 @@ class Run:
         self.settings: dict[str, Any] = {
             "seed": controls.seed,
             "chains": controls.chains,
-            "temperatures": rungs,
             "sampler": controls.sampler,
             "use_data": bool(controls.use_data),
+            "temperatures": rungs,  # Last, so that a refusal names the choice that it follows from.
         }
         self.assessment: Assessment | None = None
         self.chains: list[Chain] = []

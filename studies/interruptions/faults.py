@@ -29,6 +29,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "prior": {"scale": 1.25},
     "seed": {"seed": 2},
     "chains": {"chains": 3},
+    "temperatures": {"temperatures": 5},
     "hold_out": {"hold_out": [1]},
     "use_data": {"use_data": False},
     "fewer steps": {"max_steps": 100},

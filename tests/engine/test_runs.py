@@ -107,6 +107,9 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
         ({"own": problem(forward=lambda a, b, s=2: a + b * X * s)}, "forward model"),
         ({"seed": 6}, "seed=5"),
         ({"chains": 3}, "chains=4"),
+        ({"temperatures": 5}, "temperatures=.*, not 5"),
+        ({"sampler": "emcee"}, "sampler='engine'"),
+        ({"use_data": False}, "use_data=True"),
     ]:
         with pytest.raises(bs.InputError, match=cause):
             go(checkpoint=path, **changed)
