@@ -12,8 +12,7 @@ import bayes_seis as bs
 @pytest.mark.filterwarnings("error::bayes_seis.errors.ConvergenceWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
 def test_the_examples_run(page, sites, tmp_path, monkeypatch):
-    for folder in ("sites", "studies/sites"):
-        shutil.copytree(sites, tmp_path / folder)
+    shutil.copytree(sites, tmp_path / "studies/sites")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for code in blocks(page):
