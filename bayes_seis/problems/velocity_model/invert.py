@@ -80,8 +80,7 @@ def invert_velocity_model(
     stated, first = prior or VelocityModelPrior(), _first_model(model)
     earth = {"earth_flattening": bool(earth_flattening), "sea_floor": bool(sea_floor)}
     arrivals = prepare(picks, stations, quality_errors, bool(delays))
-    if model is not None:
-        check_model(first, arrivals)
+    check_model(_slowest_rock(stated) if model is None else first, arrivals)
     selection = rule.apply(arrivals, first, stated.volume or LocationPrior(), **earth)
 
     top, reach = _extent(selection)
@@ -196,6 +195,12 @@ def _first_model(model: object) -> VelocityModel:
     if model.vs is None:  # It is only where the chains begin.
         return VelocityModel(model.top_km, model.vp, vp_vs=USUAL_VP_VS, gradient=model.gradient)
     return model
+
+
+def _slowest_rock(prior: VelocityModelPrior) -> VelocityModel:
+    """What bounds the moveout if the user has no model: `CRUST` is too fast for a volcano."""
+    least = ANY_ROCK[0] if prior.vp is None else prior.vp.bounds[0]
+    return VelocityModel([0], [least], vp_vs=USUAL_VP_VS)
 
 
 def _extent(selection: Selection) -> tuple[float, float]:

@@ -68,9 +68,10 @@ class Rule:
             if value is None and name != "min_picks":
                 continue
             number = isinstance(value, int | float | np.integer | np.floating)
-            if not (number and value >= least and (name.endswith("km") or value % 1 == 0)):
+            count = name != "max_distance"
+            if not (number and value >= least and (not count or value % 1 == 0)):
                 raise InputError(f"{name} is {value!r}; give {kind}")
-            object.__setattr__(self, name, float(value) if name.endswith("km") else int(value))
+            object.__setattr__(self, name, int(value) if count else float(value))
 
     def apply(
         self, arrivals: Arrivals, model: VelocityModel, volume: LocationPrior, **earth: bool

@@ -166,7 +166,7 @@ def test_a_tight_cluster_does_not_pull_the_rock_faster():
 def test_a_large_catalogue_is_cut_down_evenly_and_says_so():
     picks = PICKS[(EVENT != 0) | (STATION < 2)]
     with pytest.warns(ConvergenceWarning, match="NOT CONVERGED"):
-        found = bs.invert_velocity_model(picks, STATIONS, None, PRIOR, max_distance=30, **BRIEF)
+        found = bs.invert_velocity_model(picks, STATIONS, None, PRIOR, max_distance=30.5, **BRIEF)
     assert "5 of 20 events" in found.attrs["selection"]
     assert "not chosen: 14, too few picks: 1" in found.attrs["selection"]
     chosen = POINTS[found["event"].values.astype(int)]
@@ -221,12 +221,13 @@ def test_with_the_data_off_the_default_prior_converges_and_holds_no_impossible_r
     assert float(found["n_layers"].mean()) == pytest.approx(6.5, abs=0.6)
 
 
-def test_picks_that_no_wave_could_join_are_reported():
+@pytest.mark.parametrize(("model", "slowest"), [(WRONG, 5), (None, 3)])
+def test_picks_that_no_wave_could_join_are_reported(model, slowest):
     near = FRAME.to_geographic(*PLACES.T[:2] / 10)
     stations = bs.Stations(STATIONS.station, *near, STATIONS.elevation_m / 10)
     with pytest.warns(DataWarning) as caught:
-        bs.invert_velocity_model(PICKS, stations, WRONG, PRIOR, **BRIEF)
-    assert any("slowest wave" in str(warning.message) for warning in caught)
+        bs.invert_velocity_model(PICKS, stations, model, PRIOR, **BRIEF)
+    assert any(f"slowest wave ({slowest} km/s)" in str(warning.message) for warning in caught)
 
 
 def test_numbers_hold_values_fixed_and_p_picks_alone_will_do():
