@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.plot import style
@@ -116,8 +117,10 @@ def plot_catalogue(sheet: style.Sheet, result: LocationPosterior) -> None:
         axes = sheet.panels([[name] for name in PLANES], 7.2, height_ratios=(2, 1, 1))
     else:
         axes = sheet.panels([["map", "east"], ["map", "north"]], 4.3, width_ratios=(1.3, 1))
+    scale = Normalize()  # Shared, as the colour bar widens it if all events have one depth.
     for name, plane in PLANES.items():
         dots = draw_events(axes[name], result, plane, clouds)
+        dots.set_norm(scale)
         _frame_axes(axes[name], result, plane, limits)
     titles = f"{size:,} event{'s' * (size > 1)}", "From the south", "From the east"
     for name, title in zip(PLANES, titles, strict=True):

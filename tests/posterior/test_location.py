@@ -153,6 +153,14 @@ def test_csv_holds_every_event_and_no_formula(result, tmp_path):
     np.testing.assert_array_equal(again.time, result.residuals()["time"])
 
 
+def test_a_lone_event_has_one_colour_in_every_panel(result):
+    panels = result.select(["good"]).plot()
+    dots = [c for axis in panels for c in axis.collections if c.get_array() is not None]
+    assert len(dots) == 3
+    for each in dots:  # The colour bar is centred on the event's depth.
+        assert each.norm(each.get_array()[0]) == pytest.approx(0.5)
+
+
 def test_figures_are_drawn_and_their_regions_hold_the_draws(result, tmp_path):
     from matplotlib.path import Path
 
