@@ -125,14 +125,14 @@ def test_volumes_share_their_maps_and_have_no_joint_evidence(paths):  # noqa: F8
         part = bs.invert_volume(
             rayleigh,
             priors["wide"],
-            hold_out=seen[:1],
+            hold_out=seen[:4],
             **options | {"seed": whole.settings["seed"]},
         )
     spreads = [
         by_datum(result, "predicted")[..., seen].std(axis=(0, 1)) for result in (part, whole)
     ]
-    assert spreads[0][0] > 1.3 * spreads[1][0]
-    assert spreads[0][1] == spreads[1][1]  # At another node.
+    assert spreads[0][:4].mean() > 1.3 * spreads[1][:4].mean()  # One period at four nodes.
+    assert spreads[0][4] == spreads[1][4]  # At another node.
 
 
 def catalogue():
