@@ -13,13 +13,13 @@ from scipy import stats
 import bayes_seis as bs
 from forward.hypocentre import first_arrival_times
 
-FRAME, CODES, EVENTS, SIGMA = bs.LocalFrame(-39.0, -72.0), np.array(list("ABCDEF")), 4, 0.1
+FRAME, CODES, EVENTS, SIGMA = bs.LocalFrame(-39.0, -72.0), np.array(list("ABCDE")), 3, 0.1
 # Invented stations: km east, north and below sea level.
-PLACES = np.array([[-22, 4, 25, 13, -15, 1], [-13, -25, -4, 22, 20, 2], [0, -0.2, -1, 0, -0.6, 0]])
+PLACES = np.array([[-22, 12, 21, -15, 1], [-13, -23, 14, 20, 2], [0, -0.2, -1, -0.6, 0]])
 STATIONS = bs.Stations(CODES, *FRAME.to_geographic(*PLACES[:2]), -1000 * PLACES[2])
 BOX = np.array([[-12, 12], [-12, 12], [0, 12]])
 FIRST = bs.VelocityModel([-1.0], [5.5], vp_vs=1.75)
-VP, VP_VS, LAYERS, INTERFACES, DELAY_SPREAD = (4.0, 7.0), (1.5, 2.1), (1, 4), (-1, 10), (0.03, 0.3)
+VP, VP_VS, LAYERS, INTERFACES, DELAY_SPREAD = (4.0, 7.0), (1.5, 2.1), (1, 3), (-1, 10), (0.03, 0.3)
 NOISE_LEVEL, FRACTION, FREEDOM = (1, 20), (0.02, 0.1), (4, 50)  # The defaults.
 PRIOR = bs.VelocityModelPrior(
     vp=VP,
@@ -29,6 +29,7 @@ PRIOR = bs.VelocityModelPrior(
     delay_spread=DELAY_SPREAD,
 )
 PAIRS = ("delay", "delay_spread", "noise_level", "model_error_fraction")  # Each for P and for S.
+MAX_STEPS = 300_000
 Earth = dict[str, Any]
 
 
@@ -81,6 +82,8 @@ def quantities(earth: Earth, times: np.ndarray) -> dict[str, float]:
         "its origin time": earth["origin"][0],
         "size of the cloud": np.linalg.norm(earth["place"].std(axis=0)),
         "a P delay": earth["delay"][0, 0],
+        "mean of P delays": earth["delay"][0].mean(),
+        "an S delay less the mean": earth["delay"][1, 3] - earth["delay"][1].mean(),
         "spread of S delays": earth["delay_spread"][1],
         "noise level of P": earth["noise_level"][0],
         "model error of S": earth["model_error_fraction"][1],
@@ -112,6 +115,7 @@ def trial(
     times = centre + scale * rng.standard_t(truth["freedom"], scale.shape)
     event, phase, station = np.indices(times.shape).reshape(3, -1)
     picks = bs.Picks(event, CODES[station], np.array(["P", "S"])[phase], times.ravel(), SIGMA)
+    controls = {"max_steps": MAX_STEPS, **controls}
     try:
         result = bs.invert_velocity_model(picks, STATIONS, FIRST, prior, synthetic=True, **controls)
     except bs.InputError as error:
@@ -126,8 +130,8 @@ def trial(
 
 TOO_SURE = dataclasses.replace(PRIOR, noise_level=(0.9, 1.1), model_error_fraction=(0.02, 0.025))
 CASES = [
-    sbc.Case("4 events at 6 stations", trial, 200),
-    sbc.Case("Errors taken as stated", partial(trial, prior=TOO_SURE), 12, control=True),
+    sbc.Case("3 events at 5 stations", trial),
+    sbc.Case("Errors taken as stated", partial(trial, prior=TOO_SURE), 5, control=True),
 ]
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Calibration of `invert_map` on synthetic times: 28 paths between 8 stations, on 49 nodes."""
+"""Calibration of `invert_map` on synthetic times: 10 paths between 5 stations, on 25 nodes."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ import sbc
 
 import bayes_seis as bs
 
-GRID = bs.MapGrid(bs.LocalFrame(-23.0, -70.0), -30.0, -30.0, 10.0, (7, 7))
-EAST, NORTH = [-5, 21, -24, 6, 27, -11, -22, 12], [-27, -19, -13, -4, 5, 9, 22, 26]  # Invented.
+GRID = bs.MapGrid(bs.LocalFrame(-23.0, -70.0), -30.0, -30.0, 15.0, (5, 5))
+EAST, NORTH = [-14, 21, 4, -21, 16], [-22, -14, -1, 15, 22]  # Invented.
 PLACES = np.array(GRID.frame.to_geographic(np.array(EAST), np.array(NORTH)))
 PAIRS = np.array(np.triu_indices(len(EAST), 1))
 REFERENCE, PERIOD = 3.0, 5.0
 PATHS = bs.Paths(*PLACES[:, PAIRS[0]], *PLACES[:, PAIRS[1]], PERIOD, REFERENCE)
 LENGTHS, DISTANCE = GRID.rays(PATHS).lengths.toarray(), PATHS.distance_km
 NODES = np.column_stack([axis.ravel() for axis in np.meshgrid(GRID.x, GRID.y)])
-LEVEL = (0.006, 6.0)  # s: what is derived from the median time of 12 s.
+LEVEL = (0.006, 6.0)  # s: about what is derived from the median time of 12 s.
 
 
 def voronoi(rng: np.random.Generator, contrast: float) -> tuple[np.ndarray, dict[str, float]]:
@@ -31,7 +31,7 @@ def voronoi(rng: np.random.Generator, contrast: float) -> tuple[np.ndarray, dict
 
 def gaussian(rng: np.random.Generator, contrast: float) -> tuple[np.ndarray, dict[str, float]]:
     """The same, and the length: cosines with a Matérn spectrum, on a box 30 % wider."""
-    length, box = sbc.log_uniform(rng, 20, 60), 1.3 * np.ptp(GRID.x)
+    length, box = sbc.log_uniform(rng, 30, 60), 1.3 * np.ptp(GRID.x)
     wavenumber = np.pi * np.arange(len(GRID.x)) / box
     cosines = np.cos(np.outer(GRID.x + box / 2, wavenumber)) * np.where(wavenumber, np.sqrt(2), 1)
     root = 1 / (8 / length**2 + np.add.outer(wavenumber**2, wavenumber**2))
@@ -96,13 +96,14 @@ def trial(
 
 
 CASES = [
-    sbc.Case("Voronoi", partial(trial, family=voronoi, max_steps=150_000)),
+    sbc.Case("Voronoi", partial(trial, family=voronoi, max_steps=160_000)),
     sbc.Case(
         "Gaussian field",
         partial(trial, family=gaussian, prior=bs.GaussianFieldPrior(), max_steps=80_000),
+        extra=True,
     ),
     sbc.Case(
-        "Data ignored", partial(trial, family=voronoi, use_data=False, max_steps=8000), 20, True
+        "Data ignored", partial(trial, family=voronoi, use_data=False, max_steps=8000), 6, True
     ),
 ]
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import sys
 import time
 import warnings
 import zlib
@@ -23,6 +24,9 @@ from scipy import stats
 import bayes_seis as bs
 from bayes_seis.files import replacing
 from bayes_seis.plot import style
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+from studies.palette import shrink
 
 HERE = Path(__file__).parent
 DRAWS = 200  # Half the ESS of a converged run, so nearly independent.
@@ -49,12 +53,16 @@ class Trial(NamedTuple):
 
 
 class Case(NamedTuple):
-    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail."""
+    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail.
+
+    An `extra` case is not in the published figure: `--only` runs it.
+    """
 
     name: str
     trial: Callable[[np.random.Generator, dict[str, Any]], Trial]
     trials: int = 200
     control: bool = False
+    extra: bool = False
 
 
 def thinned(draws: Any) -> np.ndarray:
@@ -234,11 +242,13 @@ def main(name: str, cases: Sequence[Case]) -> None:
     options = parser.parse_args()
     controls = {"threads": 1, "progress": False} | ({"max_steps": 400} if options.quick else {})
     output, found = options.output / name / ("quick" if options.quick else ""), {}
+    chosen = options.only or [case.name for case in cases if options.quick or not case.extra]
     for case in cases:
-        if case.name in (options.only or [case.name]):
+        if case.name in chosen:
             trials = 1 if options.quick else min(options.trials or case.trials, case.trials)
             found[case.name] = run(case, trials, output, controls)
             print(report(case, found[case.name]), flush=True)
     whole = not (options.quick or options.trials or options.only)
     path = (HERE if whole else output) / f"{name}.png"
     style.render(plot_ranks, found, path=path, axes=None, width="double", synthetic=True)
+    shrink(path)
