@@ -52,7 +52,7 @@ def main(folder: Path = HERE, size: str = "full", **controls: Any) -> tuple[Any,
     print(f"{time.process_time():.0f} s of CPU, and at most {peak:.2f} GB")
     if size == "full":
         for name in ("vp", "vs"):
-            panels = test.plot(depths=[4, 10, 22, 28], variable=name)
+            panels = test.plot(depths=[6, 12, 24, 30], variable=name)
             panels.figure.savefig(path := folder / f"checkerboard_{name}.png", dpi=150)
             palette.shrink(path)
     return test, plane
