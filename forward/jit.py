@@ -98,7 +98,7 @@ class _CacheFiles(caching.IndexDataCacheFile):
 @functools.cache
 def _announce() -> None:
     print(
-        "bayes_seis: compiling for this machine; this happens once and can take a minute.",
+        "bayes_seis: compiling for this machine; this happens once, in a minute or two.",
         file=sys.stderr,
         flush=True,
     )
