@@ -14,7 +14,7 @@ import bayes_seis as bs
 DAYS = 6.0 * np.arange(122)
 TIMES = np.datetime64("2020-01-01") + DAYS.astype("m8[D]")
 YEAR, MIDDLE = 365.25, len(DAYS) // 2
-# The prior that is derived for such a series if its range is 0.3 %.
+# The prior that would be derived for such a series if its range were 0.3 %. Most span more.
 SIZE, RECOVERY_DAYS, ONSET_DAYS = 0.3, (12.0, 2200.0), (12.0, 180.0)
 PRIOR = bs.DvvPrior(size=SIZE, recovery_days=RECOVERY_DAYS, onset_days=ONSET_DAYS)
 NOISE = {
@@ -94,6 +94,7 @@ def trial(
 
 CASES = [
     sbc.Case("Stated prior", partial(trial, prior=PRIOR, noise=NOISE)),
+    sbc.Case("Derived prior", trial),
     sbc.Case("Derived prior, 3 % outliers", partial(trial, outliers=0.03)),
     sbc.Case("Data ignored", partial(trial, prior=PRIOR, noise=NOISE, use_data=False), 20, True),
 ]
