@@ -100,7 +100,6 @@ CASES = [
     sbc.Case(
         "Gaussian field",
         partial(trial, family=gaussian, prior=bs.GaussianFieldPrior(), max_steps=80_000),
-        extra=True,
     ),
     sbc.Case(
         "Data ignored", partial(trial, family=voronoi, use_data=False, max_steps=8000), 6, True

@@ -76,7 +76,7 @@ def trial(
 
 
 CASES = [
-    sbc.Case("Any order", partial(trial, increasing=False, max_steps=60_000), extra=True),
+    sbc.Case("Any order", partial(trial, increasing=False, max_steps=60_000)),
     sbc.Case("Increasing", partial(trial, increasing=True, max_steps=60_000)),
     sbc.Case("Data ignored", partial(trial, increasing=True, use_data=False), 6, control=True),
 ]

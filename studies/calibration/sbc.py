@@ -53,16 +53,12 @@ class Trial(NamedTuple):
 
 
 class Case(NamedTuple):
-    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail.
-
-    An `extra` case is not in the published figure: `--only` runs it.
-    """
+    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail."""
 
     name: str
     trial: Callable[[np.random.Generator, dict[str, Any]], Trial]
     trials: int = 200
     control: bool = False
-    extra: bool = False
 
 
 def thinned(draws: Any) -> np.ndarray:
@@ -242,7 +238,7 @@ def main(name: str, cases: Sequence[Case]) -> None:
     options = parser.parse_args()
     controls = {"threads": 1, "progress": False} | ({"max_steps": 400} if options.quick else {})
     output, found = options.output / name / ("quick" if options.quick else ""), {}
-    chosen = options.only or [case.name for case in cases if options.quick or not case.extra]
+    chosen = options.only or [case.name for case in cases]
     for case in cases:
         if case.name in chosen:
             trials = 1 if options.quick else min(options.trials or case.trials, case.trials)
