@@ -8,7 +8,8 @@ demo: $(VENV)/installed
 	$(BIN)/bayes-seis demo
 
 test: $(VENV)/installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile \
+		--max-worker-restart 0
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -26,6 +26,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -40,6 +41,7 @@ from studies.interruptions import jobs
 
 WAYS = ("SIGKILL", "SIGINT", "in a write")
 MOST_KILLS = 4  # In a trial, after which the job is left to finish.
+PATIENCE = 60.0  # Seconds that an attempt may take beyond ten unbroken runs.
 SIZES = {"locate": 40, "correlate": 10, "detect": 5}  # For several files in each checkpoint.
 EARLIER = b"an earlier result"
 SERVED = {f"{i}.txt": f"{i}\n".encode() * 200_000 for i in range(12)}
@@ -102,12 +104,38 @@ def attempt(job: Callable[..., Any], folder: Path, fatal_write: int = -1) -> Any
     return result, next(writes)
 
 
-def child(*arguments: Any) -> None:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt):
-        attempt(*arguments)
-        os._exit(0)
-    os._exit(128 + signal.SIGINT)
+def forked(work: Callable[[], Any]) -> BaseProcess:
+    """A child that does `work`, and is deaf to SIGINT until it can catch the interruption.
+
+    One that came sooner would unwind the parent's stack in the child, which would then delete the
+    parent's files and wait for ever for threads that it does not have.
+    """
+
+    def child() -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+            work()
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            os._exit(0)
+        os._exit(128 + signal.SIGINT)
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        process.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    return process
+
+
+def ends(process: BaseProcess, seconds: float) -> bool:
+    """Whether it ends in this time. If not, it is killed."""
+    process.join(seconds)
+    if late := process.exitcode is None:
+        process.kill()
+        process.join()
+    return not late
 
 
 def fault(whole: Any, folder: Path, finished: bool) -> str | None:
@@ -142,14 +170,13 @@ def trials(job: Callable[..., Any], number: int, rng: np.random.Generator) -> tu
         for folder in folders[:number]:
             for way in [*rng.choice(WAYS, MOST_KILLS), None]:
                 fatal = rng.integers(writes // 2 + 1) if way == "in a write" else -1
-                process = multiprocessing.get_context("fork").Process(
-                    target=child, args=(job, folder, fatal)
-                )
-                process.start()
-                process.join(rng.uniform(0.05, 0.6) * seconds if way in WAYS[:2] else None)
-                if process.exitcode is None:
-                    os.kill(process.pid, getattr(signal, way))
-                    process.join()
+                process = forked(functools.partial(attempt, job, folder, fatal))
+                if way in WAYS[:2]:
+                    process.join(rng.uniform(0.05, 0.6) * seconds)
+                    if process.exitcode is None:
+                        os.kill(process.pid, getattr(signal, way))
+                if not ends(process, PATIENCE + 10 * seconds):
+                    faults.append(f"a hang after {way}")
                 if process.exitcode not in (0, -signal.SIGKILL, 128 + signal.SIGINT):
                     faults.append(f"status {process.exitcode} after {way}")
                 if wrong := fault(whole, folder, process.exitcode == 0):

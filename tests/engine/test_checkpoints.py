@@ -2,6 +2,9 @@
 
 import dataclasses
 import gc
+import os
+import signal
+import time
 import warnings
 import zipfile
 
@@ -189,3 +192,20 @@ def test_the_study_of_kills_runs_and_would_see_a_wrong_file(tmp_path):
     (tmp_path / "checkpoint" / "toy").mkdir(parents=True)
     (tmp_path / "checkpoint" / "toy" / "0.txt").write_bytes(kills.SERVED["0.txt"][:-1])
     assert kills.fault(tmp_path, tmp_path, False) == "the files"
+
+
+def test_the_study_of_kills_outlasts_an_interruption_at_the_fork_and_a_hang(monkeypatch):
+    fork = os.fork
+
+    def interrupted():
+        if (pid := fork()) == 0:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:  # It would have gone up the parent's stack.
+                os._exit(1)
+        return pid
+
+    assert not kills.ends(kills.forked(lambda: time.sleep(100)), 0.01)
+    monkeypatch.setattr(os, "fork", interrupted)
+    assert kills.ends(process := kills.forked(lambda: time.sleep(100)), 50)
+    assert process.exitcode == 128 + signal.SIGINT
