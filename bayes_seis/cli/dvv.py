@@ -109,7 +109,7 @@ def stretch(files: tuple[Path, ...], **options: Any) -> None:
 @click.option("--event", "events", multiple=True, help="The time of a known earthquake.")
 @click.option("--steps", type=int, nargs=2, help="The least and most steps [default: 0 20].")
 @click.option("--expected-steps", type=float, help="At unknown times [default: 0.5].")
-@click.option("--size", type=float, help="The prior deviation of a step, in percent.")
+@click.option("--size", type=float, help="A step's prior deviation in % [default: inferred].")
 @click.option(
     "--recovery",
     type=click.Choice(["logarithmic", "exponential", "none", "gradual"]),

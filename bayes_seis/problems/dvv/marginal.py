@@ -53,6 +53,7 @@ class Design(NamedTuple):
     kinds: Floats  # The recoveries that are allowed.
     onset: Floats  # A gradual step takes onset[0] * recovery ** onset[1] days.
     noises: int  # The drivers' lags follow this many fixed parameters.
+    scale: int  # The fixed parameter that takes the place of a step's width, or -1.
 
 
 class Store(NamedTuple):
@@ -120,6 +121,14 @@ def step_shape(design: Design, cells: Floats2, cell: int) -> tuple[float, float,
     if kind == GRADUAL:
         duration = design.onset[0] * duration ** design.onset[1]
     return day, kind, duration, ratio
+
+
+@internal
+def _width(design: Design, fixed: Floats, column: int) -> float:
+    """The prior deviation of a column's amplitude. The steps' columns come last."""
+    if column < len(design.widths) - 1:
+        return design.widths[column]
+    return design.widths[-1] if design.scale < 0 else fixed[design.scale]
 
 
 @internal
@@ -216,12 +225,12 @@ def _evaluate(data: int, memory: int, r: int, model: Model, current: Floats) -> 
             store.scratch_fresh[bank, a] = 1
             for b in range(len(products)):
                 products[a, b] = products[b, a] = np.nan
-        width = design.widths[min(i, first_step)] if i < size else 1.0
+        width = _width(design, model.fixed, i) if i < size else 1.0
         for j in range(i + 1):
             b = slots[j]
             if products[a, b] != products[a, b]:
                 products[a, b] = products[b, a] = _dot(white[a], white[b])
-            rest = products[a, b] * width * (design.widths[min(j, first_step)] if j < size else 1.0)
+            rest = products[a, b] * width * (_width(design, model.fixed, j) if j < size else 1.0)
             for k in range(j):
                 rest -= lower[i, k] * lower[j, k]
             if j < i:
@@ -255,7 +264,7 @@ def complete(
                 rest -= lower[j, i] * amplitudes[j]
             amplitudes[i] = rest / lower[i, i]
     for i in range(len(amplitudes)):
-        amplitudes[i] *= design.widths[min(i, first_step)] if i < size else np.nan
+        amplitudes[i] *= _width(design, model.fixed, i) if i < size else np.nan
     for cell in range(model.counts[0]):
         shape = step_shape(design, model.cells[0], cell)
         for k in range(4):

@@ -244,12 +244,15 @@ def lag_moves(name: str, index: int) -> list[Move]:
     return [element_move(f"lag of {name}", index, 1.5), jump]
 
 
-def step_moves(guide: Guide) -> list[Move]:
-    """All the moves on steps."""
+def step_moves(guide: Guide, scale: int) -> list[Move]:
+    """All the moves on steps, and on the fixed parameter `scale` unless that is negative."""
     recovery, both = (Plug(walk_cell, Columns(0, RECOVERY, stop)) for stop in (FORM, FORM + 1))
-    return [
+    moves = [
         Move("birth, death or replacement", Plug(renew, guide, empty_library), 12.0),
         Move("shift a step", Plug(shift, guide), 3.0),
         Move("recovery time", recovery, 2.0, rate=0.35, largest=0.2),
         Move("recovery time and form", both, 3.0, rate=0.3, largest=0.2),
     ]
+    if scale >= 0:
+        moves.append(Move("redraw the steps' scale", Plug(redraw, Span(scale, scale + 1)), 2.0))
+    return moves

@@ -36,11 +36,10 @@ def noise_parameters(samples: Samples, stated: Mapping[str, Any] | None = None) 
 
 
 def _derived(samples: Samples) -> dict[str, tuple[float, float]]:
-    days, sigma, _, window = samples.sampling
-    scatter, typical = samples.scatter, samples.scatter * float(np.median(sigma))
+    days, window, scatter = samples.sampling.days, samples.sampling.window, samples.scatter
     shortest = max(samples.spacing, window / 4) if window else FLICKER_SAMPLES * samples.spacing
     longest = max(min(LONGEST_WANDER, float(np.ptp(days))), 4 * shortest)
-    sizes = typical / 20, 2 * samples.extent
+    sizes = samples.typical_error / 20, 2 * samples.extent
     bounds = {"level": (scatter / 20, scatter * 10), "wander": sizes}
     bounds["wander_days"] = shortest, longest
     if window:

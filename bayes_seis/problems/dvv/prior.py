@@ -22,6 +22,7 @@ from bayes_seis.problems.dvv.samples import Samples
 MOST_STEPS = 100
 MOST_EVENTS = 40
 MOST_HARMONICS = 6
+SIZES = (1e-6, 100.0)  # Percent.
 ROOM = 20  # For steps at unknown times, by default.
 
 
@@ -32,7 +33,8 @@ class DvvPrior:
     steps: the least and the most. Between them the count is Poisson.
     expected_steps: its mean, for steps at unknown times; 0 allows them at `events` only.
     events: times of known earthquakes. Each has even odds of a step.
-    size: the standard deviation of a step's size, in percent. It scales the other amplitudes too.
+    size: the standard deviation of a step's size, in percent; or the bounds of a log-uniform prior
+        on it, and it is inferred. Its greatest value scales the other amplitudes too.
     recovery: the kinds allowed, equally likely: "exponential", "logarithmic", "none", and
         "gradual" for a lasting change that builds up.
     recovery_days: the bounds of the log-uniform time in which a step heals by 90 %.
@@ -48,7 +50,7 @@ class DvvPrior:
     steps: int | tuple[int, int] | None = None
     expected_steps: float = 0.5
     events: Any = ()
-    size: float | None = None
+    size: float | tuple[float, float] | None = None
     recovery: str | Sequence[str] = RECOVERIES
     recovery_days: tuple[float, float] | None = None
     onset_days: tuple[float, float] | None = None
@@ -75,8 +77,11 @@ class DvvPrior:
             if getattr(self, name) is not None:
                 checked[name] = checked_bounds(getattr(self, name), name)
         number(self.expected_steps, "expected_steps", "a number", 0, MOST_STEPS)
+        if isinstance(self.size, list | tuple) or np.ndim(self.size):
+            checked["size"] = checked_bounds(self.size, "size")
         if self.size is not None:
-            number(self.size, "size", "a positive number of percent", 1e-6, 100)
+            for size in checked.get("size", [self.size]):
+                number(size, "size", "a positive number of percent, or (low, high)", *SIZES)
         if self.yearly is not None and self.yearly not in range(MOST_HARMONICS + 1):
             raise InputError(f"yearly is {self.yearly!r}; give 0 to {MOST_HARMONICS} harmonics")
         for name, value in checked.items():
@@ -98,8 +103,12 @@ class DvvPrior:
         seasonal = any(cycle_of(driver).share > 0.5 for driver in drivers.values())
         shortest = max(10 * min(samples.spacing, 1.0), 2 * samples.spacing, window)
         shortest = rounded(min(shortest, span / 2))
+        # Steps far under the noise could be neither seen nor ruled out. Neighbours in a moving
+        # mean share most of theirs, so it is larger than their scatter.
+        noise = samples.typical_error * math.sqrt(max(window / samples.spacing, 1))
+        smallest = min(noise, samples.extent / 3)
         derived = {
-            "size": rounded(samples.extent),
+            "size": (rounded(max(smallest, SIZES[0])), rounded(samples.extent)),
             "recovery_days": (shortest, rounded(3 * span)),
             "onset_days": (shortest, max(rounded(min(YEAR / 2, span / 4)), 2 * shortest)),
             "yearly": 0 if seasonal or span < YEAR / 4 else 2,

@@ -32,7 +32,7 @@ SCHEDULE = Schedule(temperatures=1, warm_up=4000, windows=4, sampling=10_000, dr
 
 
 class DvvProblem(Problem):
-    """The engine samples the noise, the lags and the steps' times and shapes.
+    """The engine samples the noise, the lags, and the steps' scale, times and shapes.
 
     The amplitudes are integrated out, and drawn afterwards for each model that is kept.
     """
@@ -63,8 +63,12 @@ class DvvProblem(Problem):
 
         self._stated_noise, self._noise = noise, noise_parameters(samples, noise)
         parameters: list[Any] = [*self._noise]
-        self.design = self._design(drivers, len(parameters))
         parameters += [Parameter("lag", lags, units="d")] if lags else []
+        scale = -1
+        if isinstance(prior.size, tuple) and np.max(prior.steps):
+            scale = len(self._noise) + len(lags)
+            parameters.append(Parameter("step_scale", LogUniform(*prior.size), units="%"))
+        self.design = self._design(drivers, len(self._noise), scale)
         line = self.design.timeline
         expected = line.unknown + marginal.KNOWN_WIDTH * len(line.known) or 1.0
         shape = {"recovery": LogUniform(*prior.recovery_days), "form": (0, len(prior.recovery))}
@@ -75,11 +79,11 @@ class DvvProblem(Problem):
             [*parameters, steps], [target], moves=self._moves(steps), schedule=SCHEDULE
         )
 
-    def _design(self, drivers: Mapping[str, Driver], noises: int) -> marginal.Design:
+    def _design(self, drivers: Mapping[str, Driver], noises: int, scale: int) -> marginal.Design:
         prior, sampling = self.prior, self.samples.sampling
         assert prior.size and prior.recovery_days and prior.onset_days
         assert prior.yearly is not None
-        days, window, size = sampling.days, sampling.window, prior.size
+        days, window, size = sampling.days, sampling.window, float(np.max(prior.size))
         columns = [np.ones(len(days)), (days - self.middle) / YEAR]
         columns += [*curves.harmonics(days, int(prior.yearly), window)]
         widths = [2 * size, size * YEAR / np.ptp(days) * bool(prior.trend)]
@@ -96,6 +100,7 @@ class DvvProblem(Problem):
             np.array([RECOVERIES.index(kind) for kind in prior.recovery], np.float64),
             np.array([np.exp(factor), power]),
             noises,
+            scale,
         )
 
     def _moves(self, steps: Cells) -> list[Move]:
@@ -110,7 +115,7 @@ class DvvProblem(Problem):
             clean = sampling.extra == 0
             values = np.interp(sampling.days, sampling.days[clean], values[clean])
             guide = guide_for(self.design.timeline, sampling.days, values)
-            moves += step_moves(guide)
+            moves += step_moves(guide, self.design.scale)
         return moves
 
     def without(self, held: Sequence[int]) -> Problem:

@@ -37,6 +37,11 @@ class Samples(NamedTuple):
     extent: float  # The range of the series without its noise, in percent.
     spacing: float  # In days.
 
+    @property
+    def typical_error(self) -> float:
+        """The scatter in percent."""
+        return self.scatter * float(np.median(self.sampling.sigma))
+
 
 def prepare(
     series: DvvSeries, smoothing_days: float | None, trailing: bool, events: Sequence[str] = ()

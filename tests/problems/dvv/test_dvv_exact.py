@@ -30,27 +30,27 @@ def build(series, prior, smoothing_days=0.0, use_data=True):
 def small(monkeypatch):
     """Builds the problem of the twelve values, with the wander and the flicker pinned."""
 
-    def make(level, use_data=True, **prior):
+    def make(level, use_data=True, size=SIZE, **prior):
         limits = {"noise_level": level, "wander": (WANDER, WANDER + 1e-9)}
         limits["wander_days"] = TAU, TAU + 1e-9
         limits |= {"flicker": (0.04, 0.04 + 1e-9), "flicker_days": (1.5, 1.5 + 1e-9)}
         noise = [bs.Parameter(name, bs.LogUniform(*pair)) for name, pair in limits.items()]
         monkeypatch.setattr(problem, "noise_parameters", lambda *_: list(noise))
         series = bs.DvvSeries(START + DAYS, VALUES, SIGMA)
-        return build(series, bs.DvvPrior(size=SIZE, trend=False, **prior), use_data=use_data)
+        return build(series, bs.DvvPrior(size=size, trend=False, **prior), use_data=use_data)
 
     return make
 
 
-def dense(columns, level):
+def dense(columns, level, scale=SIZE):
     """The density of the twelve values, and the mean size of each step, for [..., step, day]."""
     noise = np.diag((level * SIGMA) ** 2) + WANDER**2 * np.exp(-abs(DAYS - DAYS[:, None]) / TAU)
     noise += 0.04**2 * np.exp(-abs(DAYS - DAYS[:, None]) / 1.5)
-    matrix = noise + (2 * SIZE) ** 2 + SIZE**2 * np.swapaxes(columns, -1, -2) @ columns
+    matrix = noise + (2 * SIZE) ** 2 + scale**2 * np.swapaxes(columns, -1, -2) @ columns
     y = VALUES - np.median(VALUES)
     solved = np.linalg.solve(matrix, y[:, None])
     density = np.exp(-0.5 * solved[..., 0] @ y) / np.sqrt(np.linalg.det(matrix))
-    return density, SIZE**2 * (columns @ solved)[..., 0]
+    return density, scale**2 * (columns @ solved)[..., 0]
 
 
 def remains(kind, x, duration, ratio=None):
@@ -89,6 +89,26 @@ def test_steps_and_noise_level_match_enumeration(small):
     assert_mean((days == 10.5).any(axis=-1), at_event / total)
     assert_mean(found.quantities["noise_level"], level / total)
     assert_mean(found.quantities["dvv_steps"], curve / total)
+
+
+def test_an_unknown_scale_of_the_steps_matches_enumeration(small):
+    times, rates = (DAYS[1:] + DAYS[:-1]) / 2, np.diff(DAYS) / 15
+    counts, mean_scale, curve = np.zeros(3), 0, 0
+    for k in range(3):
+        for places in map(list, itertools.combinations_with_replacement(range(11), k)):
+            prior = np.prod(stats.poisson.pmf(np.bincount(places, minlength=11), rates))
+            columns = 1.0 * (times[places, None] <= DAYS)
+            for scale in np.geomspace(0.02, SIZE, 61)[1::2]:
+                density, sizes = dense(columns, 0.6, scale)
+                counts[k] += (weight := prior * density)
+                mean_scale += weight * scale
+                curve += weight * (sizes @ columns)[::5]
+
+    stated = {"steps": (0, 2), "expected_steps": 1, "recovery": "none"}
+    found = sample(small((0.6, 0.6 + 1e-9), size=(0.02, SIZE), **stated)).quantities
+    assert_counts(found["n_steps"], counts / counts.sum())
+    assert_mean(found["step_scale"], mean_scale / counts.sum())
+    assert_mean(found["dvv_steps"], curve / counts.sum())
 
 
 def test_kinds_durations_and_sizes_match_quadrature(small):

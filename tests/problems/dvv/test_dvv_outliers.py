@@ -68,10 +68,11 @@ def test_an_outlier_within_a_moving_mean_is_no_step():
     values = noise(5)
     values[150] += 1.5
     smooth = pd.Series(values).rolling(11, center=True).mean()
-    assert (
-        bs.invert_dvv(bs.DvvSeries(TIME, smooth, smoothing_days=11), **SHORT).step_probability()
-        < 0.3
-    )
+    series = bs.DvvSeries(TIME, smooth, smoothing_days=11)
+    assert bs.invert_dvv(series, bs.DvvPrior(size=0.15), **SHORT).step_probability() < 0.3
+    # The default allows steps too small to rule out, anywhere; but the outlier must attract none.
+    found, near = bs.invert_dvv(series, **SHORT), TIME[[140, 160]]
+    assert found.step_probability(*near) < found.step_probability(*near, prior=True)
     ramp = pd.Series(drop(10) + noise(5)).rolling(11, center=True).mean()
     assert not outliers(ramp, 11) & set(range(135, 160))
 

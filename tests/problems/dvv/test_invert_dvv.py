@@ -189,6 +189,8 @@ def test_flagged_rows_are_left_out_and_a_step_is_no_outlier():
         ({"prior": {"events": "02/03/2020"}}, "day first or month first"),
         ({"prior": {"recovery": "linear"}}, "recovery is 'linear'"),
         ({"prior": {"recovery_days": (0, 5)}}, "positive numbers of days"),
+        ({"prior": {"size": (0.3, 0.1)}}, "size is .*give .low, high."),
+        ({"prior": {"size": (0.1, 300)}}, "size is 300.*percent"),
         ({"prior": {"steps": 2, "expected_steps": 0}}, "no expected_steps or events"),
     ],
 )
