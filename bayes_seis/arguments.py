@@ -29,6 +29,14 @@ def positive(value: Any, name: str) -> float:
     return number(value, name, "one positive number", math.ulp(0))
 
 
+def whole_number(value: Any, name: str, low: int, high: float = math.inf) -> int:
+    """As an int, from `low` to `high`. It may be written as a float, such as 1e5."""
+    if not (_real(value) % 1 == 0 and low <= value <= high):
+        span = f"from {low} to {high:,}" if high < 2**62 else f"of {low} or more"
+        raise InputError(f"{name} is {value!r}; give a whole number {span}")
+    return int(value)
+
+
 def interval_ends(interval: Any) -> tuple[float, float]:
     """The two quantiles between which a central interval of this probability lies."""
     share = _real(interval)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import numbers
 import operator
 import os
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from bayes_seis.arguments import whole_number
 from bayes_seis.errors import InputError
 from bayes_seis.files import PathLike
 
@@ -46,11 +46,7 @@ class Controls:
             value = getattr(self, name)
             if value is None and name != "chains":
                 continue
-            whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
-            if not (whole and least <= value <= most):
-                span = f"from {least} to {most:,}" if most < 2**62 else f"of {least} or more"
-                raise InputError(f"{name} is {value!r}; give a whole number {span}")
-            object.__setattr__(self, name, int(value))
+            object.__setattr__(self, name, whole_number(value, name, least, most))
         if not (isinstance(self.target_ess, numbers.Real) and 0 < self.target_ess <= 1e6):
             raise InputError(
                 f"target_ess is {self.target_ess!r}; give a number from 1 to a million"

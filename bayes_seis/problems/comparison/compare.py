@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import inspect
-import numbers
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_seis.arguments import whole_number
 from bayes_seis.data.curve import DispersionCurve
 from bayes_seis.engine.controls import Controls
 from bayes_seis.engine.fingerprint import fingerprint
@@ -62,8 +62,7 @@ def compare_priors(
     settings = Controls.of(given)
     if not settings.use_data or settings.hold_out or "prior" in options:
         raise InputError("compare_priors sets prior, use_data and hold_out itself; leave them out")
-    if not (isinstance(folds, numbers.Integral) and 0 <= folds <= MOST_FOLDS):
-        raise InputError(f"folds is {folds!r}; give a whole number from 0 to {MOST_FOLDS}")
+    folds = whole_number(folds, "folds", 0, MOST_FOLDS)
     tests = checked_conclusions({} if conclusions is None else conclusions)
     calls = _calls(invert, data, priors, options)
     saved = settings.checkpoint is not None
@@ -87,7 +86,7 @@ def compare_priors(
             for call, posterior, prior in zip(calls, after, before, strict=True)
         ]
         warnings.simplefilter("ignore", DataWarning)
-        batch.refit(runs, int(folds))
+        batch.refit(runs, folds)
 
     groups, listed = packed(runs)
     converged, verdict = _verdict(calls, after)
@@ -100,7 +99,7 @@ def compare_priors(
         prior="\n".join(
             f"{call}: {r.attrs['prior']}" for call, r in zip(calls, after, strict=True)
         ),
-        settings={"seed": tasks.seed, "folds": int(folds), "problem": kind},
+        settings={"seed": tasks.seed, "folds": folds, "problem": kind},
         synthetic=int(any(result.attrs.get("synthetic") for result in after)),
         approximations="; ".join(dict.fromkeys(r.attrs["approximations"] for r in after)),
         runs=listed,

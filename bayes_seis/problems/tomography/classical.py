@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bayes_seis.arguments import number
+from bayes_seis.arguments import number, whole_number
 from bayes_seis.data import checks
 from bayes_seis.data.picks import Picks
 from bayes_seis.data.stations import Stations
@@ -308,8 +307,7 @@ def least_squares_tomography(
         raise InputError("damping and smoothing are both 0, which leaves the model undetermined")
     number(vp_vs_weight, "vp_vs_weight", "a number", 0.01, 1000)
     number(tolerance, "tolerance", "a number", 1e-6, 0.5)
-    if not (isinstance(max_iterations, numbers.Integral) and 1 <= max_iterations <= 1000):
-        raise InputError(f"max_iterations is {max_iterations!r}; give a whole number, 1 to 1,000")
+    max_iterations = whole_number(max_iterations, "max_iterations", 1, 1000)
     robust = checks.choice(noise, "noise", ("robust", "gaussian")) == "robust"
     method = Method(robust, bool(station_delays), float(vp_vs_weight))
 

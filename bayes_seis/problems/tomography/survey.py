@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from bayes_seis.arguments import whole_number
 from bayes_seis.data import checks
 from bayes_seis.data.coordinates import LocalFrame
 from bayes_seis.data.picks import Picks
@@ -60,10 +61,8 @@ class Options:
                 f"volume must be a LocationPrior, not {type(self.volume).__name__}; as in "
                 "LocationPrior(centre=(-34.5, -72), half_width=60, depth=(None, 50))"
             )
-        if not (isinstance(self.min_picks, numbers.Integral) and self.min_picks >= 4):
-            raise InputError(f"min_picks is {self.min_picks!r}; give a whole number, 4 or more")
-        if not (isinstance(self.subdivision, numbers.Integral) and 1 <= self.subdivision <= 4):
-            raise InputError(f"subdivision is {self.subdivision!r}; give 1, 2, 3 or 4")
+        for name, *limits in (("min_picks", 4), ("subdivision", 1, 4)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, *limits))
         for name in ("max_residual", "max_residual_percent"):
             value = getattr(self, name)
             if not (value is None or (isinstance(value, numbers.Real) and float(value) > 0)):
