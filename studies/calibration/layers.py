@@ -13,9 +13,15 @@ from scipy import stats
 import bayes_seis as bs
 from forward.hypocentre import first_arrival_times
 
-FRAME, CODES, EVENTS, SIGMA = bs.LocalFrame(-39.0, -72.0), np.array(list("ABCDE")), 3, 0.1
+FRAME, CODES, SIGMA = bs.LocalFrame(-39.0, -72.0), np.array(list("ABCDEFGH")), 0.1
 # Invented stations: km east, north and below sea level.
-PLACES = np.array([[-22, 12, 21, -15, 1], [-13, -23, 14, 20, 2], [0, -0.2, -1, -0.6, 0]])
+PLACES = np.array(
+    [
+        [-22, 12, 21, -15, 1, -8, 9, 3],
+        [-13, -23, 14, 20, 2, -6, -5, 11],
+        [0, -0.2, -1, -0.6, 0, -0.4, -0.1, -0.8],
+    ]
+)
 STATIONS = bs.Stations(CODES, *FRAME.to_geographic(*PLACES[:2]), -1000 * PLACES[2])
 BOX = np.array([[-12, 12], [-12, 12], [0, 12]])
 FIRST = bs.VelocityModel([-1.0], [5.5], vp_vs=1.75)
@@ -29,11 +35,10 @@ PRIOR = bs.VelocityModelPrior(
     delay_spread=DELAY_SPREAD,
 )
 PAIRS = ("delay", "delay_spread", "noise_level", "model_error_fraction")  # Each for P and for S.
-MAX_STEPS = 300_000
 Earth = dict[str, Any]
 
 
-def draw_earth(rng: np.random.Generator) -> Earth:
+def draw_earth(rng: np.random.Generator, events: int, stations: int) -> Earth:
     """From the prior, as docs/velocity-model.md states it."""
     k = rng.integers(LAYERS[0], LAYERS[1] + 1)
     centre, width = rng.uniform(*BOX.T), sbc.log_uniform(rng, SIGMA, 2 * np.ptp(BOX, axis=1))
@@ -43,9 +48,9 @@ def draw_earth(rng: np.random.Generator) -> Earth:
         "top": np.r_[INTERFACES[0], np.sort(rng.uniform(*INTERFACES, k - 1))],
         "vp": np.sort(rng.uniform(*VP, k)),
         "vp_vs": rng.uniform(*VP_VS, k),
-        "place": cloud.ppf(rng.uniform(*cloud.cdf(BOX.T), (EVENTS, 3))),
-        "origin": 1.6e9 + 600 * np.arange(EVENTS) + rng.uniform(0, 60, EVENTS),
-        "delay": spread[:, None] * rng.normal(size=(2, len(CODES))),
+        "place": cloud.ppf(rng.uniform(*cloud.cdf(BOX.T), (events, 3))),
+        "origin": 1.6e9 + 600 * np.arange(events) + rng.uniform(0, 60, events),
+        "delay": spread[:, None] * rng.normal(size=(2, stations)),
         "delay_spread": spread,
         "noise_level": sbc.log_uniform(rng, *NOISE_LEVEL, 2),
         "model_error_fraction": sbc.log_uniform(rng, *FRACTION, 2),
@@ -55,8 +60,9 @@ def draw_earth(rng: np.random.Generator) -> Earth:
 
 def predicted(earth: Earth) -> tuple[np.ndarray, np.ndarray]:
     """The centre and scale of each `[event, phase, station]` arrival time."""
-    offsets = earth["place"][:, :, None] - PLACES
-    rays = np.hypot(offsets[:, 0], offsets[:, 1]), earth["place"][:, 2:], PLACES[2]
+    places = PLACES[:, : earth["delay"].shape[1]]
+    offsets = earth["place"][:, :, None] - places
+    rays = np.hypot(offsets[:, 0], offsets[:, 1]), earth["place"][:, 2:], places[2]
     travel = [
         first_arrival_times(earth["top"], v, *rays, earth_flattening=True)
         for v in (earth["vp"], earth["vp"] / earth["vp_vs"])
@@ -107,21 +113,23 @@ def drawn_earths(result: bs.Posterior) -> list[Earth]:
 
 
 def trial(
-    rng: np.random.Generator, controls: dict[str, Any], prior: bs.VelocityModelPrior = PRIOR
+    rng: np.random.Generator,
+    controls: dict[str, Any],
+    size: tuple[int, int] = (3, 5),
+    prior: bs.VelocityModelPrior = PRIOR,
 ) -> sbc.Trial:
-    """The events that the inversion leaves out are left out of the truth too."""
-    truth = draw_earth(rng)
+    """`size` is the events and stations. Those events that are left out leave the truth too."""
+    truth = draw_earth(rng, *size)
     centre, scale = predicted(truth)
     times = centre + scale * rng.standard_t(truth["freedom"], scale.shape)
     event, phase, station = np.indices(times.shape).reshape(3, -1)
     picks = bs.Picks(event, CODES[station], np.array(["P", "S"])[phase], times.ravel(), SIGMA)
-    controls = {"max_steps": MAX_STEPS, **controls}
     try:
         result = bs.invert_velocity_model(picks, STATIONS, FIRST, prior, synthetic=True, **controls)
     except bs.InputError as error:
         if "events can be used" not in str(error):
             raise
-        return trial(rng, controls, prior)  # A choice by the data alone leaves the ranks uniform.
+        return trial(rng, controls, size, prior)  # A choice by the data leaves ranks uniform.
     used = result["event"].values.astype(int)
     truth |= {name: truth[name][used] for name in ("place", "origin")}
     draws = [quantities(earth, times[used]) for earth in drawn_earths(result)]
@@ -131,7 +139,8 @@ def trial(
 TOO_SURE = dataclasses.replace(PRIOR, noise_level=(0.9, 1.1), model_error_fraction=(0.02, 0.025))
 CASES = [
     sbc.Case("3 events at 5 stations", trial),
-    sbc.Case("Errors taken as stated", partial(trial, prior=TOO_SURE), 5, control=True),
+    sbc.Case("12 events at 8 stations", partial(trial, size=(12, 8))),
+    sbc.Case("Errors taken as stated", partial(trial, prior=TOO_SURE), 20, control=True),
 ]
 
 if __name__ == "__main__":

@@ -76,9 +76,9 @@ def trial(
 
 
 CASES = [
-    sbc.Case("Any order", partial(trial, increasing=False, max_steps=60_000)),
-    sbc.Case("Increasing", partial(trial, increasing=True, max_steps=60_000)),
-    sbc.Case("Data ignored", partial(trial, increasing=True, use_data=False), 6, control=True),
+    sbc.Case("Any order", partial(trial, increasing=False), 600),
+    sbc.Case("Increasing", partial(trial, increasing=True), 300),
+    sbc.Case("Data ignored", partial(trial, increasing=True, use_data=False), 20, control=True),
 ]
 
 if __name__ == "__main__":

@@ -53,12 +53,16 @@ class Trial(NamedTuple):
 
 
 class Case(NamedTuple):
-    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail."""
+    """`trial(rng, controls)` must pass `**controls` to the inversion. A `control` should fail.
+
+    `like` names another case, whose random numbers this one takes.
+    """
 
     name: str
     trial: Callable[[np.random.Generator, dict[str, Any]], Trial]
     trials: int = 200
     control: bool = False
+    like: str | None = None
 
 
 def thinned(draws: Any) -> np.ndarray:
@@ -117,7 +121,8 @@ def _store(case: Case, number: int, file: Path, controls: Mapping[str, Any]) -> 
     with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
         warnings.simplefilter("ignore", bs.DataWarning)
-        trial = case.trial(_generator(case.name, number), {"seed": number, **controls})
+        rng = _generator(case.like or case.name, number)
+        trial = case.trial(rng, {"seed": number, **controls})
     truth, draws = zip(*trial.quantities.values(), strict=True)
     with replacing(file) as partial, open(partial, "wb") as stream:
         np.savez(
