@@ -101,7 +101,7 @@ def trial(
 CASES = [
     sbc.Case("Stated prior", partial(trial, prior=PRIOR, noise=NOISE), 400),
     sbc.Case("Derived prior", trial),
-    sbc.Case("Derived prior, stated noise", partial(trial, noise=MODERATE), like="Derived prior"),
+    sbc.Case("Only the noise stated", partial(trial, noise=MODERATE), like="Derived prior"),
     sbc.Case("Derived prior, 3 % outliers", partial(trial, outliers=0.03)),
     sbc.Case("Data ignored", partial(trial, prior=PRIOR, noise=NOISE, use_data=False), 20, True),
 ]
