@@ -77,7 +77,7 @@ class DvvPrior:
             if getattr(self, name) is not None:
                 checked[name] = checked_bounds(getattr(self, name), name)
         number(self.expected_steps, "expected_steps", "a number", 0, MOST_STEPS)
-        if isinstance(self.size, list | tuple) or np.ndim(self.size):
+        if isinstance(self.size, list | tuple) or getattr(self.size, "ndim", 0) > 0:
             checked["size"] = checked_bounds(self.size, "size")
         if self.size is not None:
             for size in checked.get("size", [self.size]):
